@@ -31,6 +31,7 @@ class Target:
         self.precharging = False  # string_a is for a cell under min_v
         self.serving = False  # a source that gives nothing is no fault
         self.share = 1.0  # of any current into a cell, that its temperature allows
+        self.headroom_k = 0.0  # from the warmest cell to its limit for a charge
 
 
 class Recipe:
@@ -51,20 +52,19 @@ class Recipe:
 
     def margin_k(self) -> float:
         """How far the pack is inside its temperature window for a charge."""
-        temps_c, (coldest_c, warmest_c) = self._pack.temps_c, self._window_c
-        return min(min(temps_c) - coldest_c, warmest_c - max(temps_c))
+        return min(self._margins_k())
 
     def aim(self, target: Target, floating: bool = False) -> None:
-        target.cell_v, target.share = self._set_point_v(floating), self._share()
+        """Near either end of the temperature window the current falls in a line, to a quarter."""
+        cold_k, target.headroom_k = self._margins_k()
+        inside = min(cold_k / _COLD_SPAN_K, target.headroom_k / _WARM_SPAN_K)
+        target.share = 0 if inside < 0 else min(1, _LEAST_SHARE + (1 - _LEAST_SHARE) * inside)
         target.string_a = target.share * self._charge["current_a"]
+        target.cell_v = self._set_point_v(floating)
 
-    def _share(self) -> float:
-        """Near either end of the temperature window it falls in a line, to a quarter at the end."""
+    def _margins_k(self) -> tuple[float, float]:
         temps_c, (coldest_c, warmest_c) = self._pack.temps_c, self._window_c
-        inside = min(
-            (min(temps_c) - coldest_c) / _COLD_SPAN_K, (warmest_c - max(temps_c)) / _WARM_SPAN_K
-        )
-        return 0 if inside < 0 else min(1, _LEAST_SHARE + (1 - _LEAST_SHARE) * inside)
+        return min(temps_c) - coldest_c, warmest_c - max(temps_c)
 
 
 class VoltageLoop:

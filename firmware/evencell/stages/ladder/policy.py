@@ -75,7 +75,6 @@ class Policy:
         self._steep_ohm: float = _LEVEL_DELAY_S * volts_per_as / self._capacity_as
         self._min_v: float = board["profile"]["limits"]["min_v"]
         self._hold_v: float = _HOLD_SHARE * board["profile"]["limits"]["trip_v"]
-        self._hot_c: float = board["profile"]["limits"]["charge_max_c"] - _HOT_MARGIN_K
         self._held = [0.0] * battery["cells"]  # the share of the source's current kept from each
         self._uneven = False
 
@@ -85,7 +84,7 @@ class Policy:
         So its current returns slowly, or the cell would swing past its trip voltage.
         """
         held, released = self._held, dt_ms * self._speed_up / _RELEASE_MS
-        if max(held) > 0 or self._to_hold(max(volts)) > 0:
+        if self.is_holding() or self._to_hold(max(volts)) > 0:
             for k, cell_v in enumerate(volts):
                 held[k] = max(held[k] - released, min(_MOST_HELD, self._to_hold(cell_v)))
 
@@ -120,7 +119,7 @@ class Policy:
         # The relay may close before the next plan, so its current counts already.
         source_a = max(pack.string_a, self._source_a * charging)
         load_a = max(-pack.string_a, sum(volts) / self._load_ohm if target.loaded else 0)
-        share = target.share * max(0, min(1, (self._hot_c - max(pack.temps_c)) / _HOT_SPAN_K))
+        share = target.share * max(0, min(1, (target.headroom_k - _HOT_MARGIN_K) / _HOT_SPAN_K))
         in_a = max(_LEAST_ROOM_A, share * (self._most_cell_a - source_a))
         out_a = -max(_LEAST_ROOM_A, share * (self._most_cell_a - load_a))
         full_v = target.cell_v + slack_v

@@ -25,7 +25,7 @@ _LEAST_SHARE = 0.1  # of its current
 _FADE = 0.8  # in a tick: no taper is quicker
 _CLOUDLESS = 0.985  # of its voltage
 _YOUNGEST = 0.7  # of the profile's resistance
-_HOT_MARGIN_K = 1
+_HOT_MARGIN_K = 1  # the source rests, while the links still have half a kelvin
 _LOW_SUPPLY = 0.995  # of the set point
 _TOP_UP_SHARE, _TOP_UP_MS = 0.2, 7_200_000  # of the tail current, and of the cell's own time
 _ABOVE = "the pack reads above charge_v, so the source was not used"
@@ -56,7 +56,6 @@ class Source:
         self._limit_v: float = board["source"]["limit_v"]
         self._trip_v: float = limits["trip_v"]
         self._max_v: float = limits["max_v"]
-        self._hot_c: float = limits["charge_max_c"] - _HOT_MARGIN_K
         self._rest_ms: float = max(1000, _REST_MS / board["battery"]["speed_up"])
         self._grace_ms: float = self._balancing * _GRACE_MS / board["battery"]["speed_up"]
         self._tail_a: float = board["charge"]["tail_a"]
@@ -85,7 +84,7 @@ class Source:
         if self.reached:
             self._level(target.loaded, dt_ms)
             return
-        hot = max(pack.temps_c) > self._hot_c
+        hot = target.headroom_k < _HOT_MARGIN_K
         if self._relay.closed:
             self._recent_a = max(pack.string_a, _FADE * self._recent_a)
             sudden = self._dropped or self._recent_a > 3 * self._tail_a
@@ -94,7 +93,7 @@ class Source:
             self._over_ms = self._over_ms + dt_ms if over else 0
             highest_v = max(max(paused_v + pack.volts), self._ahead_v(max(paused_v)))
             if self._over_ms > self._grace_ms or hot or highest_v > _OPENING_SHARE * self._trip_v:
-                self._rest(set_point_v)
+                self._rest(target)
             else:
                 self._end_if_full(set_point_v, target.loaded, dt_ms)
             return
@@ -115,11 +114,11 @@ class Source:
             self._wait_ms = self._rest_ms / 10
             self._end_if_stuck(expected_v, set_point_v, slack_v)
 
-    def check_closing(self, latest_v: list[float], set_point_v: float) -> None:
+    def check_closing(self, latest_v: list[float], target: "Target") -> None:
         """On the first readings with the relay closed, which cannot wait for the median."""
         if max(latest_v) > self._trip_v:
             self._surprise_v += min(max(latest_v), self._max_v) - self._expected_v
-            self._rest(set_point_v)
+            self._rest(target)
 
     def outlook_v(self, paused_v: list[float], factor: float = 1) -> list[float]:
         """What the cells will rise to once the relay is closed, were the rises so much larger.
@@ -176,13 +175,13 @@ class Source:
     def advice(self) -> str:
         return f"set the supply to give the pack {self._limit_v:.2f} V"
 
-    def _rest(self, set_point_v: float) -> None:
+    def _rest(self, target: "Target") -> None:
         self._relay.open()
         self._recent_a = 0.0
         self._wait_ms = self._rest_ms * (1 << min(self._rests, _MOST_DOUBLINGS))
         self._rests += 1
-        if not self._balancing and max(self._pack.temps_c) <= self._hot_c:
-            self._end_if_stuck(self._pack.volts, set_point_v)
+        if not self._balancing and target.headroom_k >= _HOT_MARGIN_K:
+            self._end_if_stuck(self._pack.volts, target.cell_v)
 
     def _when_closed(
         self, paused_v: list[float], ohms: list[float], of_volts: float, of_amps: float

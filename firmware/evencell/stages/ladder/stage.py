@@ -211,7 +211,7 @@ class PowerStage(Stage):
         closed = self.guard.source.closed
         self._policy.watch(monitor.volts, dt_ms)
         if closed and self._unmoved_ticks < SETTLED_TICKS:
-            source.check_closing(monitor.latest_v(), target.cell_v)
+            source.check_closing(monitor.latest_v(), target)
         elif closed or self._resistance.known or source.is_safe_unmeasured(monitor.volts):
             source.step(monitor.volts, target, self._policy.slack_v(target.cell_v), dt_ms)
             self._source_tended = True
