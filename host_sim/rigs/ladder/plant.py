@@ -30,6 +30,7 @@ _RATED_SHARE = 1.05  # of limit_a, for a choke's mean over a second
 _NO_PULSE_NS = 600_000_000  # on a closed relay: time 0 for a run in which no link starts
 _SAME_A = 0.005  # a change in the string's current that leaves the links' solution good
 _PAUSE_S = 0.0005
+_EMPTY_NS = 1_000_000  # after the last gate edge, every choke has long been empty
 _BROKEN_STEP_S, _SHORTED_STEP_S = 0.01, 0.0001
 _BREAKS = ("open-wire", "battery-open", "switch-stuck")
 
@@ -89,7 +90,7 @@ class LadderPlant(Plant):
         self._duties: Duties = ()  # averaged
         self._solved: dict[Duties, Flow] = {}
         self._solved_a = 0.0
-        self._sample_ns = self._mean_ns = self._meaned_ns = 0  # detailed
+        self._sample_ns = self._mean_ns = self._meaned_ns = self._edge_ns = 0  # detailed
         self._period_ns = round(self.cycle_s * 1e9)
         if detailed:
             self.edge_mask |= sum(1 << upper | 1 << lower for upper, lower in self._gpios)
@@ -143,7 +144,7 @@ class LadderPlant(Plant):
         return self._gates_of[pins]
 
     def _switch(self, gates: int) -> None:
-        changed = (gates ^ self.gates) & ~self._stuck_gates
+        changed, self._edge_ns = (gates ^ self.gates) & ~self._stuck_gates, self.now_ns
         while changed:
             shift = changed.bit_length() - 1 & ~1
             self.links[shift >> 1].switch(self.now_ns, gates >> shift & 3)
@@ -212,6 +213,9 @@ class LadderPlant(Plant):
         links = self.links
         if self._faulty:
             links = [link for k, link in enumerate(links) if k not in self._faulty.stuck]
+        elif self._nothing_flows():  # so the last of the means that are due stands for them all
+            step_ns = 2 * self._period_ns
+            self._mean_ns += max(0, until_ns - self._mean_ns) // step_ns * step_ns
         while (t_ns := min(self._sample_ns, self._mean_ns)) <= until_ns:
             for link in links:
                 link.run_to(t_ns)
@@ -223,6 +227,10 @@ class LadderPlant(Plant):
                 self._take_means(t_ns)
         if self.started_ns is None:
             self._sample_ns = 0
+
+    def _nothing_flows(self) -> bool:
+        driven = self.gates or self.source.closed or self.load.closed
+        return not driven and self.now_ns - self._edge_ns > _EMPTY_NS
 
     def _take_means(self, t_ns: int) -> None:
         """Every other period: what has flowed sets the voltages that the bridges see next."""
