@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.ladder import varied
+from host_sim import simulate
 from host_sim.plants.referee import Referee
 from host_sim.rigs.ladder.half_bridge import LOWER, UPPER, HalfBridge
 from host_sim.rigs.ladder.plant import LadderPlant
@@ -131,3 +132,18 @@ def test_the_referee_sees_a_choke_over_its_limit():
     assert [(v.kind, v.detail[:6]) for v in plant.referee.violations] == [
         ("over-current", "link 1")
     ]
+
+
+@pytest.mark.slow
+def test_skipping_a_steady_stretch_changes_no_result(monkeypatch):
+    def run():
+        options = {"engine": "switching", "seconds": 0.2, "balance": False}
+        return simulate("ladder-charge", faults=["source-loss@0.1"], **options)
+
+    quick = run()
+    monkeypatch.setattr(LadderPlant, "_is_steady", lambda _: False)
+    slow = run()
+    assert quick.trace["string_a"].max() > 0.9 > 0.01 > quick.trace["string_a"][-1]
+    for name in ("string_a", "cell1_v", "cell1_soc"):
+        assert quick.trace[name] == pytest.approx(slow.trace[name], abs=1e-4)
+    assert np.array_equal(quick.waveform["link1_a"], slow.waveform["link1_a"])

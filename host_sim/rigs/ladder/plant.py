@@ -30,7 +30,7 @@ _RATED_SHARE = 1.05  # of limit_a, for a choke's mean over a second
 _NO_PULSE_NS = 600_000_000  # on a closed relay: time 0 for a run in which no link starts
 _SAME_A = 0.005  # a change in the string's current that leaves the links' solution good
 _PAUSE_S = 0.0005
-_EMPTY_NS = 1_000_000  # after the last gate edge, every choke has long been empty
+_SETTLING_NS = 50_000_000  # for the chokes and the supply, after a gate, a relay or a fault
 _BROKEN_STEP_S, _SHORTED_STEP_S = 0.01, 0.0001
 _BREAKS = ("open-wire", "battery-open", "switch-stuck")
 
@@ -90,7 +90,8 @@ class LadderPlant(Plant):
         self._duties: Duties = ()  # averaged
         self._solved: dict[Duties, Flow] = {}
         self._solved_a = 0.0
-        self._sample_ns = self._mean_ns = self._meaned_ns = self._edge_ns = 0  # detailed
+        self._sample_ns = self._mean_ns = self._meaned_ns = self._stirred_ns = 0  # detailed
+        self._relays = (False, False)
         self._period_ns = round(self.cycle_s * 1e9)
         if detailed:
             self.edge_mask |= sum(1 << upper | 1 << lower for upper, lower in self._gpios)
@@ -113,7 +114,7 @@ class LadderPlant(Plant):
         return self.terminals.amps_in(relay)
 
     def _rewire(self) -> None:
-        faults, last = self.faults, len(self.links) - 1
+        faults, last, self._stirred_ns = self.faults, len(self.links) - 1, self.now_ns
         self.terminals.short_load("load-short" in faults)
         self.supply.lose("source-loss" in faults)
         if "load-short" not in faults:
@@ -144,7 +145,7 @@ class LadderPlant(Plant):
         return self._gates_of[pins]
 
     def _switch(self, gates: int) -> None:
-        changed, self._edge_ns = (gates ^ self.gates) & ~self._stuck_gates, self.now_ns
+        changed, self._stirred_ns = (gates ^ self.gates) & ~self._stuck_gates, self.now_ns
         while changed:
             shift = changed.bit_length() - 1 & ~1
             self.links[shift >> 1].switch(self.now_ns, gates >> shift & 3)
@@ -213,9 +214,8 @@ class LadderPlant(Plant):
         links = self.links
         if self._faulty:
             links = [link for k, link in enumerate(links) if k not in self._faulty.stuck]
-        elif self._nothing_flows():  # so the last of the means that are due stands for them all
-            step_ns = 2 * self._period_ns
-            self._mean_ns += max(0, until_ns - self._mean_ns) // step_ns * step_ns
+        elif self._is_steady():
+            self._skip(until_ns)
         while (t_ns := min(self._sample_ns, self._mean_ns)) <= until_ns:
             for link in links:
                 link.run_to(t_ns)
@@ -228,9 +228,20 @@ class LadderPlant(Plant):
         if self.started_ns is None:
             self._sample_ns = 0
 
-    def _nothing_flows(self) -> bool:
-        driven = self.gates or self.source.closed or self.load.closed
-        return not driven and self.now_ns - self._edge_ns > _EMPTY_NS
+    def _is_steady(self) -> bool:
+        relays = (self.source.closed, self.load.closed)
+        if relays != self._relays:
+            self._relays, self._stirred_ns = relays, self.now_ns
+        return not self.gates and self.now_ns - self._stirred_ns > _SETTLING_NS
+
+    def _skip(self, until_ns: int) -> None:
+        """The chokes are empty, and the last of the means that are due stands for them all."""
+        step_ns = 2 * self._period_ns
+        self._mean_ns += max(0, until_ns - self._mean_ns) // step_ns * step_ns
+        samples = max(0, until_ns - self._sample_ns) // WAVEFORM_NS
+        self._sample_ns += samples * WAVEFORM_NS
+        for column in self.waveform.values():
+            column.frombytes(bytes(samples * column.itemsize))
 
     def _take_means(self, t_ns: int) -> None:
         """Every other period: what has flowed sets the voltages that the bridges see next."""
