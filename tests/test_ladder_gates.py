@@ -52,7 +52,8 @@ def test_the_averaged_engine_agrees_on_the_links_and_the_cells_currents(engine):
     )
     assert min(map(abs, detailed)) > 0.2
     assert averaged == pytest.approx(detailed, rel=0.02)
-    detailed_a, averaged_a = (mean_amps(first_ticks(name), 0.3) for name in (engine, "averaged"))
+    from_s = 0.351  # two whole ticks, as the averaged supply's current swings within each
+    detailed_a, averaged_a = (mean_amps(first_ticks(name), from_s) for name in (engine, "averaged"))
     assert min(detailed_a) > 0.3
     assert averaged_a == pytest.approx(detailed_a, rel=0.02)
 
