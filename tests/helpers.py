@@ -1,5 +1,6 @@
 """What the tests share."""
 
+import csv
 import functools
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,7 +24,7 @@ CASES = Path(__file__).parent / "data" / "cases"
 MS = 10**6
 ONBOARD = 1 << 25 | 1 << 23  # the LED, and the regulator's mode
 LED = 1 << 25
-SCENARIOS = ["npc-charge", "ac-direct-charge", "ladder-charge", "shunt-ideal"]  # one for each rig
+EACH_STAGE = ["npc-charge", "ac-direct-charge", "ladder-charge", "shunt-ideal"]
 
 # Runs that several tests look at. They must leave the result as it is.
 shared_run = functools.cache(simulate)
@@ -61,6 +62,11 @@ def edited(source, target, old, new):
     assert old in text
     target.write_text(text.replace(old, new, 1))
     return target
+
+
+def rows_of(path):
+    """Of a log that may still be growing, so a half-written line is left out."""
+    return list(csv.DictReader(Path(path).read_text().split("\n")[:-1]))
 
 
 def assert_refused(outcome, *words):
@@ -124,6 +130,15 @@ class Probed(Bench):
     def reboot(self):
         self.inject("brownout")
         self.next_record("boot")
+
+    def pins_after_ctrl_c(self):
+        """Those that are still high at the traceback, which comes before the prompt."""
+        self.engine.send(b"\x03")
+        for _ in range(2000):
+            self.wait(0.0005)
+            if b"KeyboardInterrupt" in self.output:
+                return self.plant.pins & ~ONBOARD
+        raise AssertionError(f"no traceback in {self.output}")
 
     def is_safe(self):
         return not (self.plant.gates or self.plant.source.closed or self.plant.load.closed)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from helpers import SCENARIOS, Probed, firmware_module
+from helpers import EACH_STAGE, Probed, firmware_module
 
 QUICK = settings(derandomize=True, database=None, deadline=None)
 LATCHING = ["fault-blip", "bus-dead", "thermistor-open", "over-temp", "open-wire"]
@@ -23,7 +23,7 @@ AT_REST = ("idle", "stopped", "done", "fault", "testing")
 class AnyOrder(RuleBasedStateMachine):
     bench = None
 
-    @initialize(scenario=st.sampled_from(SCENARIOS), started=st.booleans())
+    @initialize(scenario=st.sampled_from(EACH_STAGE), started=st.booleans())
     def boot(self, scenario, started):
         self.bench = Probed(scenario=scenario)
         self.bench.wait(1)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from helpers import SCENARIOS, assert_refused, needs_emulator
+from helpers import EACH_STAGE, assert_refused, needs_emulator
 from host_sim import Bench, paths
 from host_sim.device.calibrate import read_channels
 from host_sim.device.view import view
@@ -110,7 +110,7 @@ def test_from_a_blank_pico_to_a_logged_charge(run, emulate, tmp_path):
     assert b"gain" in disk.files_in(flash.read_bytes())["settings.json"]
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", EACH_STAGE)
 def test_every_rig_is_calibrated_and_logged(run, scenario, tmp_path, monkeypatch):
     with rehearsing(miscalibrated(scenario, tmp_path), speed=5, flash=tmp_path / "flash") as pico:
         monkeypatch.setenv("EVENCELL_DEVICE", pico.device)

@@ -1,6 +1,5 @@
 """Other commands while the monitor has the port."""
 
-import csv
 import json
 import os
 import select
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import assert_refused
+from helpers import assert_refused, rows_of
 from host_sim import Bench, InputError
 from host_sim.bench import cables, doorway
 from host_sim.inputs.scenario import Event
@@ -50,10 +49,6 @@ def as_serial_port(device):
         yield os.ttyname(far)
     os.close(near)
     os.close(far)
-
-
-def rows_of(path):
-    return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
 def states_sent(pico):

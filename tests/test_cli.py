@@ -87,8 +87,8 @@ def test_a_violation_gives_status_1(evencell):
 
 @pytest.mark.slow
 def test_a_start_that_the_firmware_refuses_still_gets_its_files(evencell, tmp_path):
-    source = SCENARIOS / "npc-charge.toml"
-    edited(source, tmp_path / "hot.toml", "[pack]", "[pack]\ntemperature_c = 55")
+    text = (SCENARIOS / "npc-charge.toml").read_text().partition("[[events]]")[0]
+    (tmp_path / "hot.toml").write_text(f"{text}temperature_c = 55\n")
     _, out, _ = evencell("sim", "hot.toml")
     assert "Fault temperature" in out
     assert json.loads((tmp_path / "out/hot/summary.json").read_text())["outcome"] == "fault"

@@ -57,6 +57,7 @@ def test_a_burst_of_lines_during_a_charge_is_answered_and_delays_no_tick(scenari
         assert bench.start()["fault"] == ""  # this asks for the status in every tick that it can
         type_lines(bench, [*BURST, "help"])
         *answers, status, longest = replies(bench, len(BURST) + 1)
+        assert bench.pins_after_ctrl_c() == 0
     assert [record["event"] for record in (*answers, status)] == REPLIES
     assert (status["state"], status["fault"]) == ("bulk", "")
     assert 0 < longest["tick_ms"] <= 0.8 * tick_ms  # a fifth is kept free, as silicon is slower

@@ -10,11 +10,11 @@ import pytest
 
 from benchmarks.faults import noisy_charge, over_current_s
 from benchmarks.injected import RIGS, SPEED_UP, trial
-from helpers import EMULATOR, SCENARIOS, Probed, fault_names, needs_emulator
+from helpers import EACH_STAGE, EMULATOR, Probed, fault_names, needs_emulator
 from host_sim import InputError, simulate
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", EACH_STAGE)
 def test_one_spoiled_reading_in_a_hundred_changes_nothing(scenario):
     clean, spoiled = (simulate(scenario, seconds=40, faults=f) for f in ([], ["sensor-spikes@1"]))
     assert fault_names(spoiled) == []
@@ -28,7 +28,7 @@ def test_a_noisy_charge_has_no_false_trip(rig):
     assert noisy_charge(rig, 1, SPEED_UP[rig]) == ("done", 0)
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS[1:])
+@pytest.mark.parametrize("scenario", EACH_STAGE[1:])
 def test_an_offset_of_20_ma_does_not_move_the_estimate(scenario):
     """A day of the cell's own time."""
     with Probed(scenario=scenario, settings={"battery.speed_up": 1000}) as bench:
@@ -54,7 +54,7 @@ def test_a_lifepo4_cell_among_nmc_is_named_before_it_is_overcharged():
     assert plant.cells[2].soc < 0.9
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", EACH_STAGE)
 def test_control_goes_on_while_the_pc_sleeps_and_the_dropped_records_are_counted(scenario):
     with Probed(scenario=scenario).powered() as bench:
         bench.ask("stream 100")

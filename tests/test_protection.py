@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.injected import RIGS, quickest_engine, trial, unforced
-from helpers import SCENARIOS, Probed, fault_names, firmware_module, needs_emulator
+from helpers import EACH_STAGE, Probed, fault_names, firmware_module, needs_emulator
 from host_sim import simulate
 from host_sim.plants.parts import NEVER
 
@@ -144,14 +144,14 @@ def set_cell(share):
     return lambda plant: setattr(plant.cells[1], "_intact", share)
 
 
-NO_LADDER = [name for name in SCENARIOS if "ladder" not in name]  # its capacitors hold a tap
+NO_LADDER = [name for name in EACH_STAGE if "ladder" not in name]  # its capacitors hold a tap
 AT_THE_START = [
-    *((scenario, set_cell(0.001), "cell-under-voltage") for scenario in SCENARIOS[:3]),
-    *((scenario, set_cell(-1), "cell-under-voltage") for scenario in SCENARIOS[:3]),
-    *((scenario, set_cell(0.63), "cell-under-voltage") for scenario in SCENARIOS[:3]),
-    *((scenario, set_cell(1.4), "cell-over-voltage") for scenario in SCENARIOS[:3]),
+    *((scenario, set_cell(0.001), "cell-under-voltage") for scenario in EACH_STAGE[:3]),
+    *((scenario, set_cell(-1), "cell-under-voltage") for scenario in EACH_STAGE[:3]),
+    *((scenario, set_cell(0.63), "cell-under-voltage") for scenario in EACH_STAGE[:3]),
+    *((scenario, set_cell(1.4), "cell-over-voltage") for scenario in EACH_STAGE[:3]),
     *((scenario, lambda p: p.inject("open-wire"), "open-wire") for scenario in NO_LADDER),
-    *((scenario, lambda p: p.inject("fault-pin"), "fault-pin") for scenario in SCENARIOS),
+    *((scenario, lambda p: p.inject("fault-pin"), "fault-pin") for scenario in EACH_STAGE),
     ("npc-charge", lambda p: setattr(p.line, "fundamental_v", 23), "line-high"),
     ("npc-charge", lambda p: setattr(p.line, "_rad_per_ns", 2e-7), "line-frequency"),
     ("npc-charge", lambda p: p._zero_v.__setitem__(1, 1.4), "current-sensor"),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers import SCENARIOS, Probed, without_repeats
+from helpers import EACH_STAGE, Probed, without_repeats
 
 
 def selftest(bench):
@@ -18,7 +18,7 @@ def selftest(bench):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", EACH_STAGE)
 def test_a_sound_rig_passes_and_can_then_start(scenario):
     with Probed("switching", scenario) as bench:
         failures, passed = selftest(bench)
@@ -29,7 +29,7 @@ def test_a_sound_rig_passes_and_can_then_start(scenario):
         assert bench.plant.referee.violations == []
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", EACH_STAGE)
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
@@ -78,7 +78,7 @@ def unplugged(scenario, *faults):
     return bench
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", EACH_STAGE)
 @pytest.mark.parametrize(
     ("faults", "words"), [((), "cells first"), (("cells-unplugged", "bus-dead"), "cannot be read")]
 )

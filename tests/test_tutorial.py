@@ -1,6 +1,5 @@
 """docs/tutorial.md, typed in on a virtual Pico. What it says you should see must be seen."""
 
-import csv
 import re
 import shlex
 import signal
@@ -14,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from helpers import needs_emulator, serving
+from helpers import needs_emulator, rows_of, serving
 from host_sim.device.log_reader import read_log
 from rehearsal import eventually, rehearsing
 
@@ -118,10 +117,6 @@ def test_the_virtual_rig_starts_as_shown(type_in, monkeypatch):
         assert_as_shown(said.replace(f":{port}", ":7040"), emulate.shown)
         monkeypatch.setenv("EVENCELL_DEVICE", f"socket://127.0.0.1:{port}")
         assert [type_in(command) for command in others] == [""] * 3
-
-
-def rows_of(path):
-    return list(csv.DictReader(path.read_text().splitlines()[:-1]))  # the last may be half written
 
 
 def has_rested(rows):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers import CASES, SCENARIOS, Probed, fault_names, mean_amps, run_of
+from helpers import CASES, EACH_STAGE, Probed, fault_names, mean_amps, run_of
 from host_sim import simulate
 
 QUICK = {"battery.speed_up": 10, "charge.time_limit_h": 1, "charge.absorption_limit_h": 0.3}
@@ -29,7 +29,7 @@ def test_ac_direct_fills_an_aged_pack():
     assert result.summary["peak_cell_v"] < 4.21
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", EACH_STAGE)
 @pytest.mark.parametrize(("gain", "fault"), [(0.97, "over"), (1.03, "under")])
 def test_no_calibration_moves_a_voltage_trip_outwards(scenario, gain, fault):
     with Probed(scenario=scenario) as bench:
