@@ -25,6 +25,7 @@ from host_sim.run.run import Run
 _MOMENTS, _EMULATED_MOMENTS, _SURGES, _CHARGES = 10, 3, 4, 20
 _HEAP_S = 5
 _MOST_GATES_S = {"fault-pin": 1e-6, "core1-hang": 60e-6, "core0-hang": 0.3}
+_USUAL_GATES_S = 1.3  # for any other fault; a full heap takes longest to find
 _failures: list[str] = []
 
 
@@ -54,7 +55,7 @@ def _trials(fault: str, moments: int, engine: str) -> list[list[Trial]]:
             _failures.append(f"{fault} on {rig}, seed {seed}: the firmware raised an exception")
         if engine and outcome.relays_s is None:
             _failures.append(f"{fault} on {rig}, seed {seed}: a relay stays closed")
-        if engine and (outcome.gates_s or 0) > _MOST_GATES_S.get(fault, np.inf):
+        if engine and (outcome.gates_s or 0) > _MOST_GATES_S.get(fault, _USUAL_GATES_S):
             _failures.append(f"{fault} on {rig}, seed {seed}: gates off in {outcome.gates_s} s")
     return list(trials.values())
 

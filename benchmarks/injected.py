@@ -1,5 +1,6 @@
 """One injected fault on one rig, at a moment, a charge and a cell that the seed decides."""
 
+from math import inf
 from random import Random
 from typing import NamedTuple
 
@@ -30,13 +31,14 @@ _SLOW = (
     *("relay-welded", "load-welded"),
 )
 _BORNE = (("shunt", "battery-open"), ("shunt", "source-loss"), ("npc", "line-surge"))
+_GAP_NS = 10_000_000  # the longest that a running stage leaves its gates alone
 SPEED_UP = {"npc": 10, "ac-direct": 20, "ladder": 10, "shunt": 50, "starter": 20}
 
 
 class Trial(NamedTuple):
     named: str  # the firmware's fault, or else the state that it ends in
-    gates_s: float | None  # from the fault; None where the engine has no gates, or they stay on
-    relays_s: float | None
+    gates_s: float | None  # from the fault; None if they were not switching, inf if one stays on
+    relays_s: float | None  # None if one stays closed
     violations: set[str]
 
 
@@ -95,8 +97,10 @@ def trial(rig: str, fault: str, seed: int, engine: str, aged: bool = True) -> Tr
         assert plant.started_ns is not None
         fault_ns = plant.started_ns + round(at_s * 1e9)
         gates_s = relays_s = None
-        if plant.gate_times_ns and not plant.gates:
+        if plant.gate_times_ns and plant.gate_times_ns[-1] > fault_ns - _GAP_NS:
             gates_s = max(0, plant.gate_times_ns[-1] - fault_ns) / 1e9
+        if plant.gates:
+            gates_s = inf
         if not (plant.source.closed or plant.load.closed or fault == "relay-open"):
             relays_s = (
                 max(0, plant.source.moved_ns - fault_ns, plant.load.moved_ns - fault_ns) / 1e9

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 _ROOT = Path(__file__).parent.parent
+_HUNG_S = 300
 _ALARMS = ("Trip", "open_tap", "suspect", "_suspect", "_blame")
 _PROTECTION = ("tests/test_protection.py", "tests/test_unattended.py", "tests/test_starter.py")
 # Protections that raise nothing on core 0: the file, the text to take out, and the tests to run.
@@ -62,24 +63,24 @@ def _mutants() -> Iterator[Mutant]:
                 )
 
 
-def _fails(command: list[str], folder: str) -> bool:
-    """A loop that no longer ends can hang a test, which is a failure too."""
-    try:
-        return subprocess.run(command, cwd=folder, capture_output=True, timeout=300).returncode == 1
-    except subprocess.TimeoutExpired:
-        return True
-
-
-def _is_caught(mutant: Mutant) -> bool:
+def _verdict(mutant: Mutant) -> str:
+    """A loop that no longer ends can hang a test. That counts as caught, but is told apart."""
     with tempfile.TemporaryDirectory() as folder:
         for name in ("firmware", "boards", "host_sim", "benchmarks", "tests"):
             shutil.copytree(_ROOT / name, Path(folder, name))
         shutil.copy(_ROOT / "pyproject.toml", folder)
         Path(folder, mutant.path).write_text(mutant.source)
         command = [sys.executable, "-m", "pytest", "-xq", *_PROTECTION, "-k"]
-        return any(
-            _fails([*command, choice], folder) for choice in dict.fromkeys((mutant.likely, ""))
-        )
+        for choice in dict.fromkeys((mutant.likely, "")):
+            try:
+                done = subprocess.run(
+                    [*command, choice], cwd=folder, capture_output=True, timeout=_HUNG_S
+                )
+            except subprocess.TimeoutExpired:
+                return "hung"
+            if done.returncode == 1:
+                return "caught"
+    return "SURVIVED"
 
 
 def main() -> None:
@@ -90,9 +91,9 @@ def main() -> None:
     if subprocess.run(command, cwd=_ROOT, check=False).returncode:
         sys.exit("the tests fail with every protection in place")
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        for mutant, caught in zip(mutants, pool.map(_is_caught, mutants), strict=True):
-            survivors += not caught
-            print(f"{'caught' if caught else 'SURVIVED'}  {mutant.path}:{mutant.line}", flush=True)
+        for mutant, verdict in zip(mutants, pool.map(_verdict, mutants), strict=True):
+            survivors += verdict == "SURVIVED"
+            print(f"{verdict}  {mutant.path}:{mutant.line}", flush=True)
     print(f"{len(mutants) - survivors} of {len(mutants)} caught")
     sys.exit(bool(survivors))
 
