@@ -69,7 +69,7 @@ class AnyOrder(RuleBasedStateMachine):
     @invariant()
     def is_safe_at_rest_and_keeps_its_fault(self):
         status = self.bench.ask("status")
-        self.bench.wait(0.006)
+        self.bench.wait(0.016)  # the state may be new in this tick, and contacts take 10 ms
         assert status["state"] not in AT_REST or self.bench.is_safe()
         assert status["fault"] != "exception", status
         assert self.latched in ("", status["fault"])
