@@ -4,7 +4,7 @@ READY := .venv/ready
 PICO_STUBS := .venv/pico-stubs
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: setup demo test quick quick-tests lint bench mutants faults build flash wiring
+.PHONY: setup demo test long-tests quick quick-tests lint bench mutants faults build flash wiring
 
 setup: $(READY)
 
@@ -23,13 +23,16 @@ demo: setup
 	$(BIN)/evencell demo
 
 test: setup
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not long"
+
+long-tests: setup
+	$(BIN)/pytest -n auto --dist worksteal -m long
 
 quick: setup $(PICO_STUBS)
 	$(MAKE) --no-print-directory -j2 lint quick-tests
 
 quick-tests: setup
-	$(BIN)/pytest -q -n auto --dist worksteal -m "not emulator and not slow"
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not (emulator or slow or long)"
 
 lint: setup $(PICO_STUBS)
 	$(BIN)/ruff check
@@ -37,7 +40,7 @@ lint: setup $(PICO_STUBS)
 	$(BIN)/mypy host_sim benchmarks wiring examples
 	$(BIN)/mypy --config-file mypy-pico.ini
 
-bench: setup
+bench: setup $(if $(ONLY),,long-tests)
 	$(BIN)/python -m benchmarks $(ONLY)
 
 mutants: setup

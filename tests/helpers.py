@@ -30,6 +30,11 @@ EACH_STAGE = ["npc-charge", "ac-direct-charge", "ladder-charge", "shunt-ideal"]
 shared_run = functools.cache(simulate)
 
 
+def long(*case):
+    """A case that `make test` leaves to `make bench`."""
+    return pytest.param(*case, marks=pytest.mark.long)
+
+
 def run_of(scenario, seconds=None, engine="averaged", settings=None, board=None, **changes):
     """As simulate(), with any of the scenario's keys replaced: `line__hz` is `line.hz`."""
     changes = {key.replace("__", "."): value for key, value in changes.items()}

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.ac_direct import behind_transformer, random_pack
 from benchmarks.common import under_load
-from helpers import EMULATOR, Probed, fault_names, mean_amps, needs_emulator, run_of
+from helpers import Probed, fault_names, mean_amps, needs_emulator, run_of
 from host_sim import InputError, simulate
 from host_sim.paths import SCENARIOS
 from host_sim.rigs.ac_direct.figures import edge_errors_us, loads
@@ -24,8 +24,15 @@ def assert_full_and_level(summary, charge_v=4.2):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("engine", ["switching", EMULATOR])
-@pytest.mark.parametrize("hz", [50, 60])
+@pytest.mark.parametrize(
+    ("engine", "hz"),
+    [
+        ("switching", 50),
+        ("switching", 60),
+        pytest.param("emulator", 50, marks=needs_emulator),
+        pytest.param("emulator", 60, marks=[needs_emulator, pytest.mark.long]),
+    ],
+)
 def test_every_half_cycle_has_the_seven_modes_of_table_1_on_time(engine, hz):
     options = {"line__hz": hz, "settings": PAPER, "ideal": True}  # a sag would move the crossings
     result = run_of("ac-direct-charge", 0.5, engine, **options)
@@ -124,7 +131,7 @@ def test_a_random_pack_ends_full_and_level(seed, policy):
     assert_full_and_level(random_pack(seed, policy))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_full_size_pack_ends_full_and_level():
     assert_full_and_level(simulate("ac-direct-full-size", soc=[99.3, 99.3, 98.2, 99.4]).summary)
 

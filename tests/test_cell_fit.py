@@ -134,7 +134,7 @@ def test_a_pulse_test_predicts_another_load_and_a_misled_estimator_recovers(cell
     assert fitted_and_unseen(cell)[0]["capacity_ah"] == pytest.approx(rated_ah, rel=0.003)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.skipif(not PANASONIC.is_dir(), reason="../shared/data/panasonic-cell is missing")
 @pytest.mark.parametrize(("temperature", "most_mv"), [("25c", 20), ("0c", 50), ("minus10c", 55)])
 def test_three_pulse_tests_predict_a_real_cells_drive_cycles(temperature, most_mv):

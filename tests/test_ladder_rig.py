@@ -38,7 +38,7 @@ def wired_for(cells):
     }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_papers_charge_is_balanced_close_to_the_floor_and_ends_full():
     summary = finished(varied("charge")).summary
     assert summary["floor_s"] == pytest.approx(0.4 * 1.35 * 3600)  # 0.4 of a cell, at 1 A

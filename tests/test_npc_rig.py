@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from helpers import fault_names, mean_amps, needs_emulator, shared_run
+from helpers import fault_names, long, mean_amps, needs_emulator, shared_run
 from host_sim import simulate
 from host_sim.paths import SCENARIOS
 from host_sim.rigs.npc.figures import steady_waveform
@@ -21,7 +21,7 @@ def assert_clean(result, least_power_factor=0.997):
     assert summary["bridge_levels"] == 5
 
 
-LINES = [{"line_volts": 14.7}, {"line_hz": 50, "line_volts": 13.3}]
+LINES = [long({"line_volts": 14.7}), {"line_hz": 50, "line_volts": 13.3}]
 
 
 @needs_emulator
@@ -91,7 +91,7 @@ def test_the_papers_case_ends_in_float_with_equal_full_blocks():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("resistance_pct", [[150, 100], [100, 150]])
+@pytest.mark.parametrize("resistance_pct", [[150, 100], long([100, 150])])
 def test_unequal_blocks_end_within_two_points(resistance_pct):
     pack = {"capacity_pct": [100, 85], "resistance_pct": resistance_pct}
     summary = simulate("npc-charge", settings={"battery.speed_up": 4}, **pack).summary

@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers import CASES, EACH_STAGE, Probed, fault_names, mean_amps, run_of
+from helpers import CASES, EACH_STAGE, Probed, fault_names, long, mean_amps, run_of
 from host_sim import simulate
 
 QUICK = {"battery.speed_up": 10, "charge.time_limit_h": 1, "charge.absorption_limit_h": 0.3}
@@ -162,7 +162,7 @@ def test_the_links_charge_no_cell_in_a_frost():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("soc", "low"), [([90, 30], 2), ([40, 100], 1)], ids=str)
+@pytest.mark.parametrize(("soc", "low"), [([90, 30], 2), long([40, 100], 1)], ids=str)
 def test_the_npc_recovers_any_imbalance(soc, low):
     settings = {"battery.speed_up": 12, "charge.time_limit_h": 1}
     result = run_of("npc-charge", settings=settings, pack__soc_pct=soc, events=[], settle_s=0)
