@@ -91,7 +91,6 @@ class LadderPlant(Plant):
         self._solved: dict[Duties, Flow] = {}
         self._solved_a = 0.0
         self._sample_ns = self._mean_ns = self._meaned_ns = self._stirred_ns = 0  # detailed
-        self._relays = (False, False)
         self._period_ns = round(self.cycle_s * 1e9)
         if detailed:
             self.edge_mask |= sum(1 << upper | 1 << lower for upper, lower in self._gpios)
@@ -229,10 +228,8 @@ class LadderPlant(Plant):
             self._sample_ns = 0
 
     def _is_steady(self) -> bool:
-        relays = (self.source.closed, self.load.closed)
-        if relays != self._relays:
-            self._relays, self._stirred_ns = relays, self.now_ns
-        return not self.gates and self.now_ns - self._stirred_ns > _SETTLING_NS
+        stirred_ns = max(self._stirred_ns, self.source.moved_ns, self.load.moved_ns)
+        return not self.gates and self.now_ns - stirred_ns > _SETTLING_NS
 
     def _skip(self, until_ns: int) -> None:
         """The chokes are empty, and the last of the means that are due stands for them all."""
