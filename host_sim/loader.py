@@ -47,6 +47,8 @@ class Firmware:
     ) -> None:
         stubs = {"micropython": SimpleNamespace(const=lambda value: value), **(modules or {})}
         self._modules = {name: _as_module(name, stub) for name, stub in stubs.items()}
+        if "sys" in self._modules:
+            vars(self._modules["sys"])["modules"] = self._modules
         self._builtins = {**vars(builtins), **(names or {}), "__import__": self._import}
 
     def run(self, source: str) -> None:

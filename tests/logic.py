@@ -99,7 +99,7 @@ class Logic:
         return self.guard.source.closed, self.guard.load.closed
 
     def faults(self):
-        return [name for name, _ in self.supervisor.faults]
+        return [name for name, _ in self.supervisor.latched.faults]
 
     def conditions(self):
         return [name for name, _ in self.supervisor.watch.conditions]

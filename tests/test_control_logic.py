@@ -58,12 +58,16 @@ def test_a_discharge_is_done_at_the_cutoff():
 def test_damage_is_shown_at_rest_and_latches_while_the_rig_waits(name):
     logic = Logic(resume=True)
     logic.stage.sees = [name]
-    assert (logic.run(2.5), logic.supervisor.shown.split(":")[0]) == ("idle", name)
+    assert (logic.run(2.5), logic.supervisor.latched.shown.split(":")[0]) == ("idle", name)
     logic.supervisor.start_later("charge", "a reset")
     assert (logic.run(0.1), logic.faults()) == ("fault", [name])
     assert logic.records[-1]["remedy"] == module("safety.remedies").WORDS[name][1]
     logic.stage.sees = []
-    assert (logic.supervisor.clear(), logic.run(1), logic.supervisor.shown) == ("", "idle", "")
+    assert (logic.supervisor.clear(), logic.run(1), logic.supervisor.latched.shown) == (
+        "",
+        "idle",
+        "",
+    )
 
 
 @pytest.mark.parametrize("name", [*DAMAGES[:3], "temperature", "cell-heating"])
@@ -74,7 +78,10 @@ def test_a_weld_ranks_first_whenever_it_comes(name, weld_first):
         logic.stage.sees.append(seen)
         logic.run(6)
     kept = [name] if not weld_first or name == "cell-heating" else []
-    assert (logic.supervisor.fault, logic.faults()) == ("relay-welded", ["relay-welded", *kept])
+    assert (logic.supervisor.latched.fault, logic.faults()) == (
+        "relay-welded",
+        ["relay-welded", *kept],
+    )
 
 
 def test_one_failing_check_hides_no_other():

@@ -10,7 +10,7 @@ SOURCE = module("stages.ladder.source")
 class Feed:
     def __init__(self, volts=3.8, measured=True, **settings):
         self.logic = logic = Logic(**settings).read(volts=volts)
-        self.target = module("charge").Target()
+        self.target = module("charge").Target(logic.board, logic.pack)
         self.target.cell_v, self.target.unattended = 4.2, logic.board["resume"]
         self.source = SOURCE.Source(logic.board, logic.pack, logic.guard.source)
         self.measured = measured
@@ -113,7 +113,9 @@ def test_a_pack_that_is_full_already_leaves_the_source_unused():
 
 
 def test_every_ending_has_a_test():
-    assert len(FEEDING_ENDINGS + RESTING_ENDINGS) == len(SOURCE.ENDINGS)
+    feeding, resting = Feed().source, Feed([4.22, 3.9, 3.9, 3.9]).source
+    assert len(feeding._endings()) == len(FEEDING_ENDINGS)
+    assert len(resting._endings()) == len(RESTING_ENDINGS)
 
 
 def test_a_current_that_falls_with_the_voltage_is_a_loss_and_no_taper():

@@ -13,8 +13,8 @@ from helpers import Probed, firmware_module
 ROOT = Path(__file__).parent.parent
 # From the bottom up. A part may import those before it.
 LAYERS = {
-    "evencell": "states config timing pack gauge safety drivers monitor charge stages charger "
-    "unattended supervisor operator app bare",
+    "evencell": "states margins config timing pack gauge safety drivers monitor charge stages "
+    "charger unattended supervisor operator app bare",
     "host_sim": "errors paths analysis terminal manual loader inputs sizing plants stubs engines "
     "report rigs run new stress bench logs fitting live mqtt device measuring parser cli",
 }

@@ -3,14 +3,15 @@
 idle -> [precharge ->] soft-start -> bulk -> absorption -> float or done
 """
 
-from evencell.config.board import RECOVERED
+from evencell.charge import EDGE_SHARE
+from evencell.margins import RECOVERED
 from evencell.safety.faults import LINE_CONDITIONS, Trip
 from evencell.states import ABSORPTION, BULK, DONE, FLOAT, IDLE, PRECHARGE, SOFT_START
 from evencell.timing import HOUR_MS, MINUTE_MS, OnDelay, cell_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from evencell.charge import Recipe, Target
+    from evencell.charge import Target
     from evencell.gauge.gauge import Gauge
     from evencell.gauge.model import CellModel
     from evencell.stages.base import Stage
@@ -23,17 +24,16 @@ _SETTLED_SHARE = 0.985  # of the set point: a supply that is 1 % low, and its di
 _FULL_SHARE = 0.97  # of the set point: a lithium cell under this lacks a tenth of its charge
 # A precharge is judged in spans of charge. At its foot, a sound cell's curve is far steeper.
 _SPAN, _LEAST_RISE, _MOST_SPANS = 0.01, 1.005, 16
-_SLOWEST_PACE = 0.25  # of the time limit, while the temperature derates the current
 _RECHARGE_SOC = 0.9  # in service, unless the board file gives a level
 _LEAST_FALL = 0.02  # of a full charge, so that a charge that ended short is not repeated at once
 
 
 class Charger:
     def __init__(
-        self, stage: "Stage", recipe: "Recipe", gauge: "Gauge", model: "CellModel"
+        self, stage: "Stage", target: "Target", gauge: "Gauge", model: "CellModel"
     ) -> None:
         board = stage.board
-        self._stage, self._pack, self._recipe, self._gauge = stage, stage.pack, recipe, gauge
+        self._stage, self._pack, self._target, self._gauge = stage, stage.pack, target, gauge
         self._model, self._charge = model, board["charge"]
         self._recovered_v: float = RECOVERED * board["profile"]["limits"]["min_v"]
         self._tail = OnDelay(cell_ms(board, _TAIL_MS, 1000))
@@ -41,8 +41,7 @@ class Charger:
         # The conditions under which it may not charge.
         self.limits: tuple[str, ...] = ("temperature", "switch-temperature") + LINE_CONDITIONS
         self.limits += () if self._charge["precharge_a"] else ("cell-low",)
-        self.is_full = False
-        self._phase_ms = 0
+        self.is_full, self._phase_ms = False, 0
         self._mark_v = self._mark_a = 0.0  # the readings that a steady spell began with
         self.reset()
 
@@ -59,12 +58,12 @@ class Charger:
         else:
             self._enter(SOFT_START, cause)
 
-    def step(self, target: "Target", dt_ms: int) -> None:
-        stage = self._stage
+    def step(self, dt_ms: int) -> None:
+        stage, target = self._stage, self._target
         if self.phase != PRECHARGE and stage.watch.first_of(("cell-low",)):
             self.begin("")
         phase = self.phase
-        self._recipe.aim(target, phase)
+        target.aim(phase)
         if phase in (PRECHARGE, SOFT_START) and self._phase_ms < _RAMP_MS:
             self._phase_ms += dt_ms
             target.string_a *= min(1, self._phase_ms / _RAMP_MS) * (self._phase_ms >= _RELAY_MS)
@@ -80,10 +79,10 @@ class Charger:
             at_limit = stage.at_limit(target)
             if self.phase == BULK and at_limit:
                 self._enter(ABSORPTION, "a cell is at the charge voltage")
-            elif cause := self._ending(target, dt_ms):
-                self._finish(target, cause)
+            elif cause := self._ending(dt_ms):
+                self._finish(cause)
             elif not target.serving:
-                self._count_time(target, at_limit, dt_ms)
+                self._count_time(at_limit, dt_ms)
 
     def recharge_cause(self) -> str:
         """Why a pack whose charge has ended is due for another. Nothing, until it is."""
@@ -94,36 +93,34 @@ class Charger:
             return ""
         return f"the pack is down to {100 * soc:.0f} %, at {volts:.2f} V a cell"
 
-    def _ending(self, target: "Target", dt_ms: int) -> str:
+    def _ending(self, dt_ms: int) -> str:
         """The ways in which a charge ends, in their order. docs/firmware.md repeats them."""
-        stage, pack = self._stage, self._pack
+        stage, pack, target = self._stage, self._pack, self._target
         at_set_point = self.phase == ABSORPTION and stage.all_at_limit(target)
         self._at_set_point_ms += dt_ms * at_set_point
-        if self._tail.step(at_set_point and stage.tapered(target), dt_ms):
+        if self._tail.step(at_set_point and stage.tapered(), dt_ms):
             return "every cell is at the tail current"
         if self._at_set_point_ms >= self._charge["absorption_limit_h"] * HOUR_MS:
             return f"absorption time is over, with {max(pack.amps):.3f} A still flowing"
-        if self._settled.step(target.unattended and self._is_steady(target), dt_ms):
+        if self._settled.step(target.unattended and self._is_steady(), dt_ms):
             self._gauge.fill(min(pack.volts))
             return f"the current has settled at {pack.string_a:.3f} A, as for a load"
         return stage.cut_short()
 
-    def _is_steady(self, target: "Target") -> bool:
+    def _is_steady(self) -> bool:
         """A load that no sensor sees keeps the current above the tail. But it stops falling."""
-        pack = self._pack
-        if (
-            min(pack.volts) > _SETTLED_SHARE * target.cell_v
-            and abs(pack.string_a - self._mark_a) < self._charge["tail_a"] / 2
-            and abs(min(pack.lowest_v()) - self._mark_v) < self._stage.near * target.cell_v
-        ):
+        pack, cell_v = self._pack, self._target.cell_v
+        same_a = abs(pack.string_a - self._mark_a) < self._charge["tail_a"] / 2
+        same_v = abs(min(pack.lowest_v()) - self._mark_v) < self._stage.near * cell_v
+        if same_a and same_v and min(pack.volts) > _SETTLED_SHARE * cell_v:
             return self._stage.guard.source.closed
         self._mark_v, self._mark_a = min(pack.lowest_v()), pack.string_a
         return False
 
-    def _count_time(self, target: "Target", at_limit: bool, dt_ms: int) -> None:
+    def _count_time(self, at_limit: bool, dt_ms: int) -> None:
         """With nobody there the sun may be weak for days, so time counts as current flows."""
-        pace = min(self._stage.pace, max(target.share, _SLOWEST_PACE))
-        if target.unattended and not at_limit:
+        pace = min(self._stage.pace, max(self._target.share, EDGE_SHARE))
+        if self._target.unattended and not at_limit:
             pace = min(pace, max(0, self._pack.string_a) / self._charge["current_a"])
         self._charge_ms += round(dt_ms * pace)
         if self._charge_ms > self._charge["time_limit_h"] * HOUR_MS:
@@ -150,9 +147,9 @@ class Charger:
                 raise Trip("precharge-failed", self._pack.lowest("has only reached"))
             self._span, self._span_v = 0.0, lowest_v
 
-    def _finish(self, target: "Target", cause: str) -> None:
-        pack, model, lowest_v = self._pack, self._model, self._pack.lowest_v()
-        self.is_full = min(lowest_v) >= _FULL_SHARE * target.cell_v
+    def _finish(self, cause: str) -> None:
+        pack, target = self._pack, self._target
+        self.is_full = min(pack.lowest_v()) >= _FULL_SHARE * target.cell_v
         if not self.is_full:
             cause += "; " + pack.lowest("is not full, at")
         elif max(pack.amps) <= self._charge["tail_a"]:
@@ -161,8 +158,7 @@ class Charger:
         soc, volts = self._means()
         below = self._charge["restart_below_pct"] / 100 or _RECHARGE_SOC
         self._due_soc: float = min(below, soc - _LEAST_FALL)
-        below_v = model.rested_v(below) - model.hysteresis_v - model.error_v
-        self._due_v: float = min(below_v, volts * (1 - _LEAST_FALL / 2))
+        self._due_v: float = min(self._model.least_rested_v(below), volts * (1 - _LEAST_FALL / 2))
         self.reset()
         self._enter(FLOAT if self._charge["float_v"] or target.holding else DONE, cause)
 
@@ -172,6 +168,4 @@ class Charger:
 
     def _enter(self, phase: str, cause: str) -> None:
         self.phase, self.cause = phase, cause
-        self._phase_ms = 0
-        self._mark_v, self._mark_a = min(self._pack.lowest_v()), self._pack.string_a
-        self._tail.held_ms = self._settled.held_ms = 0
+        self._phase_ms = self._tail.held_ms = self._settled.held_ms = 0

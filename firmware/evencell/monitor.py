@@ -3,7 +3,7 @@
 It sees the readings and what is switched on. It knows nothing of modes, and it acts on nothing.
 """
 
-from evencell.config.board import RECOVERED, lowest_recoverable_v
+from evencell.margins import RECOVERED, lowest_recoverable_v
 from evencell.pack import HIGHEST_C, LOWEST_C
 from evencell.safety.faults import open_tap
 from evencell.safety.heating import Heating
@@ -39,6 +39,11 @@ class Monitor:
         self._limit_a: float = board["charge"]["cell_limit_a"] * pack.least_current_gain
         self._lowest_v = lowest_recoverable_v(board)
         self._switch_c: float = board["heat_sink"]["trip_c"] if "heat_sink" in board else 0
+        limits, inside_k = self._limits, _CELL_HYSTERESIS_K
+        self._mild_c = (  # between these, no window needs a look
+            max(LOWEST_C, limits["charge_min_c"], limits["discharge_min_c"]) + inside_k,
+            min(HIGHEST_C, limits["charge_max_c"], limits["discharge_max_c"]) - inside_k,
+        )
         self._holding: list[str] = []  # the conditions of the last tick, for the hysteresis
         self._plausibility: Plausibility | None = None
         self._heating = Heating(board, pack, watch)
@@ -119,10 +124,10 @@ class Monitor:
 
     def _check_currents(self) -> None:
         amps = self._pack.amps
-        most_a = max(amps, key=abs)
-        if abs(most_a) > 2 * self._limit_a:
-            self._blame("short-circuit", amps, most_a, "A")
-        if abs(most_a) > self._limit_a:
+        if max(amps) > self._limit_a or min(amps) < -self._limit_a:
+            most_a = max(amps, key=abs)
+            if abs(most_a) > 2 * self._limit_a:
+                self._blame("short-circuit", amps, most_a, "A")
             self._blame("cell-over-current", amps, most_a, "A")
 
     def _check_temperatures(self, margin_k: float) -> None:
@@ -133,15 +138,16 @@ class Monitor:
                 name = "switch-temperature" if LOWEST_C < switch_c < HIGHEST_C else "thermistor"
                 suspect(name, f"the heat sink's thermistor reads {switch_c:.0f} C")
         ends_c = min(temps_c), max(temps_c)
+        if self._mild_c[0] < ends_c[0] and ends_c[1] < self._mild_c[1]:
+            return
         for name, use in (("temperature", "charge"), ("discharge-temperature", "discharge")):
             inside_k = _CELL_HYSTERESIS_K if name in self._holding else margin_k
             least_c = self._limits[use + "_min_c"] + inside_k
             most_c = self._limits[use + "_max_c"] - inside_k
             for temp_c in ends_c:
                 if not least_c <= temp_c <= most_c:
-                    detail = (
-                        f"thermistor {temps_c.index(temp_c) + 1} reads {round(temp_c * 10) / 10} C"
-                    )
+                    n = temps_c.index(temp_c) + 1
+                    detail = f"thermistor {n} reads {round(temp_c * 10) / 10} C"
                     if not LOWEST_C < temp_c < HIGHEST_C:
                         suspect("thermistor", detail)
                     elif inside_k:

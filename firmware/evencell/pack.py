@@ -25,9 +25,7 @@ class Pack:
         self.raw_extremes_v: tuple[list[float], list[float]] | None = None
         self.least_current_gain = 1.0  # of the calibration's, and 1 at the most
         self.inputs_v = self.volts  # the monitor's own readings
-        self.taps_v: list[
-            float
-        ] = []  # where each cell is the difference of two taps: their readings
+        self.taps_v: list[float] = []  # their readings, where a cell is the difference of two
         self.input_cells = list(range(len(nominal_ohms)))  # the cell that each belongs to
         self.amps = [0.0] * len(nominal_ohms)
         self.ohms = nominal_ohms  # series resistance, measured where a stage can

@@ -11,15 +11,16 @@ absent source leads to waiting instead, and from there back to checks.
 """
 
 from evencell import stages
-from evencell.charge import BALANCE, CHARGE, DISCHARGE, SERVICE, Recipe, Target
+from evencell.charge import BALANCE, CHARGE, DISCHARGE, SERVICE, Target
 from evencell.charger import Charger
 from evencell.drivers.guard import Guard
 from evencell.drivers.watchdog import WRITE_MS
 from evencell.gauge.gauge import Gauge
-from evencell.gauge.model import CellModel
+from evencell.gauge.model import cell_models
 from evencell.monitor import Monitor
 from evencell.pack import Pack
-from evencell.safety.faults import DAMAGE, HAZARD, LATCHED_AS, Trip, advice, grade, rank, words
+from evencell.safety.faults import LATCHED_AS, Trip, advice
+from evencell.safety.latch import Latch
 from evencell.safety.watch import Watch
 from evencell.states import CHECKS, DONE, FAULT, IDLE, STOPPED, UNPOWERED, WAITING
 from evencell.unattended.backoff import RetryBackoff
@@ -36,14 +37,6 @@ _CHECKS_LIMIT_MS = 10_000  # the slowest, a shunt rig's supply that must bleed, 
 _MARGIN_K = 1  # inside a temperature window, so that a start is not followed by a trip
 
 
-def _cell_models(board: "Board") -> list[CellModel]:
-    """One for each cell. Cells of the same size share theirs."""
-    sizes = [cell["capacity_ah"] for cell in board["cells"]]
-    speed_up = board["battery"]["speed_up"]
-    models = {ah: CellModel(board["profile"], ah, speed_up) for ah in set(sizes)}
-    return [models[ah] for ah in sizes]
-
-
 class Supervisor:
     def __init__(
         self,
@@ -54,22 +47,20 @@ class Supervisor:
     ) -> None:
         self._board, self._log = board, log
         self._guard = guard = Guard(board["pins"])
-        models = _cell_models(board)
+        models = cell_models(board)
         self._model = models[0]
         self.pack = pack = Pack([model.series_ohm for model in models], calibration)
         self.gauge = Gauge(models, pack, estimates)
         self.watch = Watch()
-        stage_module = stages.module(board["stage"], "stage")
-        self.stage: Stage = stage_module.PowerStage(board, pack, self.watch, guard)
+        stage_class = stages.module(board["stage"], "stage").PowerStage
+        self.stage: Stage = stage_class(board, pack, self.watch, guard)
         self.monitor = Monitor(board, models, pack, self.watch, guard)
-        self._recipe, self._target = Recipe(board, pack), Target()
-        self._charger = Charger(self.stage, self._recipe, self.gauge, self._model)
+        self._target = Target(board, pack)
+        self._charger = Charger(self.stage, self._target, self.gauge, self._model)
         self._backoff = RetryBackoff(board)
         self._service: Service | None = None
-        self.faults: list[tuple[str, str]] = []  # name and detail, the gravest first
-        self.state, self.fault, self.cause = IDLE, "", ""
-        self.shown = ""  # damage that is seen at rest, where it does not latch
-        self._degraded = ""
+        self.latched = Latch()
+        self.state, self.cause, self._degraded = IDLE, "", ""
         self._take_up(CHARGE)
         if guard.watchdog.fault:
             self.latch(guard.watchdog.fault, "the Pico was reset while the rig ran")
@@ -87,7 +78,7 @@ class Supervisor:
         if mode not in self.stage.modes:
             return "this stage can start: " + ", ".join(self.stage.modes)
         if self.state == FAULT:
-            return "fault " + self.fault + " is latched; mend it, then send clear"
+            return "fault " + self.latched.fault + " is latched; mend it, then send clear"
         return "already started" if self.running() and mode == self.mode else ""
 
     def start(self, mode: str = CHARGE) -> str:
@@ -122,7 +113,7 @@ class Supervisor:
     def clear(self) -> str:
         if self.state != FAULT:
             return "no fault is latched"
-        self.faults, self.fault = [], ""
+        self.latched.clear()
         self.monitor.leak.forget()
         self._enter(IDLE, "clear")
         return ""
@@ -137,15 +128,10 @@ class Supervisor:
             self._guard.disarm()
 
     def latch(self, name: str, detail: str) -> None:
-        """Every fault is kept. The gravest is shown, or the earliest of those that are as grave."""
-        if name not in [each for each, _ in self.faults]:
+        if not self.latched.holds(name):
             self.power_off()
-            detail = detail or words(name)[0]
-            place = len([each for each, _ in self.faults if rank(each) <= rank(name)])
-            self.faults.insert(place, (name, detail))
-            if not place:
-                self.fault = name
-                self._enter(FAULT, detail)
+        if self.latched.add(name, detail):
+            self._enter(FAULT, self.latched.faults[0][1])
 
     def tick(self, dt_ms: int) -> None:
         watch, engaged = self.watch, self.engaged()
@@ -185,25 +171,20 @@ class Supervisor:
         self._backoff.reset()
 
     def _react(self) -> None:
-        """What each grade of condition does."""
-        if not (self.watch.conditions or self.shown):
+        """What the conditions of this tick do."""
+        if not (self.watch.conditions or self.latched.shown):
             return
-        engaged, running, shown = self.engaged(), self.running(), ("", "")
-        for name, detail in self.watch.conditions:
-            if grade(name) == HAZARD or (grade(name) == DAMAGE and engaged):
-                self.latch(*self.monitor.explain(name, detail))
-                if name == "core1-hang":
-                    self._guard.watchdog.reset_for_core1()
-            elif grade(name) == DAMAGE and not shown[0]:
-                shown = name, detail or words(name)[0]
-        limit = self.watch.first_of(self._limits) if running else None
+        limit = self.watch.first_of(self._limits) if self.running() else None
+        for name, detail in self.latched.sort_out(self.watch.conditions, self.engaged()):
+            self.latch(*self.monitor.explain(name, detail))
+            if name == "core1-hang":
+                self._guard.watchdog.reset_for_core1()
         if limit and not self._target.unattended:
             self.latch(LATCHED_AS.get(limit[0], limit[0]), limit[1])
-            if len(self.faults) == 1:
+            if len(self.latched.faults) == 1:
                 self.stage.test_relay()
         elif limit and self.running():
             self.wait(": ".join(limit), limit[0] == "no-source")
-        self.shown = "" if self.state == FAULT else shown[0] and ": ".join(shown)
 
     def _advance(self, dt_ms: int) -> None:
         target, charger = self._target, self._charger
@@ -220,13 +201,13 @@ class Supervisor:
         elif self.running():
             self._backoff.run(self.pack.string_a > self._board["charge"]["tail_a"], dt_ms)
             if self.mode == CHARGE:
-                charger.step(target, dt_ms)
+                charger.step(dt_ms)
                 self._follow_charger()
             elif self._service:
-                if (doing := self._service.step(target, dt_ms)) != self.cause:
+                if (doing := self._service.step(dt_ms)) != self.cause:
                     self._enter(SERVICE, doing)
             else:
-                self._recipe.aim(target)
+                target.aim()
                 self.stage.control(target, dt_ms)
                 lowest_v = min(self.pack.lowest_v())
                 if target.loaded and lowest_v <= self._board["discharge"]["cutoff_v"]:
@@ -252,8 +233,8 @@ class Supervisor:
             self._connect("checks passed")
 
     def _connect(self, cause: str) -> None:
-        guard, mode, target = self._guard, self.mode, self._target
-        guard.open_relays()
+        mode, target = self.mode, self._target
+        self._guard.open_relays()
         target.mode, target.loaded, self._service = mode, mode == DISCHARGE, None
         if mode == CHARGE:
             self._charger.begin(cause)
@@ -261,12 +242,11 @@ class Supervisor:
         elif mode == SERVICE:
             from evencell.unattended.service import Service
 
-            self._charger.reset()
-            self._service = Service(self.stage, self._recipe, self._charger, self._model)
+            self._service = Service(self.stage, target, self._charger, self._model)
             self._enter(SERVICE, "charging")
         else:
-            if target.loaded and guard.load:
-                guard.load.close()
+            if target.loaded and self._guard.load:
+                self._guard.load.close()
             self._enter(mode, cause)
 
     def _rest(self, state: str, cause: str) -> None:
@@ -277,15 +257,8 @@ class Supervisor:
         self._enter(state, cause)
 
     def _enter(self, state: str, cause: str) -> None:
-        self.state, self.cause, fault = state, cause, self.fault
+        self.state, self.cause, fault = state, cause, self.latched.fault
         if self.engaged() and not self.running():
             self._guard.watchdog.start(WRITE_MS)
-        self._log(
-            {
-                "event": "state",
-                "state": state,
-                "fault": fault,
-                "cause": cause,
-                "remedy": advice(fault),
-            }
-        )
+        record = {"event": "state", "state": state, "fault": fault, "cause": cause}
+        self._log(dict(record, remedy=advice(fault)))

@@ -40,7 +40,7 @@ class Pack:
     def charge_v(self) -> float:
         """The top of the curve. Lead-acid only fills at a voltage well above it."""
         full_v = self.rested_v(100) * (_ABSORPTION if self.is_lead_acid else 1)
-        margin: float = FIRMWARE.module("evencell.config.board").TRIP_MARGIN
+        margin: float = FIRMWARE.module("evencell.margins").TRIP_MARGIN
         return min(round(full_v, 2), int(100 * margin * self.limits["trip_v"]) / 100)
 
     @property

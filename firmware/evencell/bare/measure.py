@@ -35,7 +35,7 @@ def measure(gpios: list[int]) -> "dict[str, Any]":
             start = time.ticks_us()
             super().tick(dt_ms)
             ticks_us.append(time.ticks_diff(time.ticks_us(), start))
-            if len(ticks_us) == _TICKS or self.supervisor.fault:
+            if len(ticks_us) == _TICKS or self.supervisor.latched.fault:
                 self.power_off()
                 found.update(_figures(self))
                 raise KeyboardInterrupt  # the one way out of app.run()
@@ -63,6 +63,6 @@ def _figures(controller: Controller) -> "dict[str, Any]":
         "lost_samples": stage.lost_samples,
         "tick_ms": stage.tick_ms,
         "asked_dead_time_ns": controller.board["bridge"]["dead_time_ns"],
-        "fault": controller.supervisor.fault,
+        "fault": controller.supervisor.latched.fault,
         "cause": controller.supervisor.cause,
     }

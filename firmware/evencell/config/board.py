@@ -11,6 +11,7 @@ from evencell.config.schema import (
     Whole,
     require,
 )
+from evencell.margins import TRIP_MARGIN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,17 +20,12 @@ if TYPE_CHECKING:
     from evencell.config import Board
 
 VERSION = 1
-TRIP_MARGIN = 0.99  # a set point stays under this share of the trip voltage
-RECOVERED = 1.03  # of min_v: a cell that was too low must rise to this
-UNMEASURED = 5  # times the profile's: the resistance of a cell that is both old and cold
 
-_PRECHARGE_SHARE = 0.75  # of min_v: a cell that has been lower is too likely to be damaged
 _UNDER_SHARE = 0.88  # of min_v: where a protector usually cuts the load off
 _TAKEN_ON_PICO = (23, 24, 25)  # regulator mode, VBUS sense, LED
 
 
 def _common() -> Table:
-    """Made anew for each check, as the rules would take 10 KB of the heap for good."""
     return Table(
         version=Whole(1, VERSION),
         name=Text(""),
@@ -87,12 +83,6 @@ def check(data: "Any", profile_data: "Any", stage: "Any") -> "Board":
     board["cells"] = [{"capacity_ah": battery["capacity_ah"], "series": 1}] * battery["cells"]
     stage.check(board)
     return board
-
-
-def lowest_recoverable_v(board: "Board") -> float:
-    """A cell under this is taken for damaged."""
-    min_v: float = board["profile"]["limits"]["min_v"]
-    return _PRECHARGE_SHARE * min_v
 
 
 def _check_pins(pins: "dict[str, Any]") -> None:

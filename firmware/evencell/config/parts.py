@@ -37,33 +37,31 @@ def guard_us(board: "Board") -> int:
     return timeout_us
 
 
-def i2c_port(pins: "dict[str, Any]") -> int:
-    """Which of the two I2C blocks serves these pins (RP2040 datasheet, 1.4.3)."""
-    port: int = pins["sda"] >> 1 & 1
+def check_i2c(pins: "dict[str, Any]") -> None:
+    """Both pins must belong to the same one of the two I2C blocks (RP2040 datasheet, 1.4.3)."""
+    port = pins["sda"] >> 1 & 1
     require(pins["sda"] % 2 == 0, "pins.sda", "must be an even GPIO")
     require(
         pins["scl"] % 4 == pins["sda"] % 4 + 1,
         "pins.scl",
         f"must be an SCL pin of I2C{port}, such as {pins['sda'] + 1}",
     )
-    return port
 
 
-def spi_port(pins: "dict[str, Any]") -> int:
-    """Which of the two SPI blocks serves these pins. Chip select can be any pin."""
-    port: int = pins["sck"] >> 3 & 1
+def _check_spi(pins: "dict[str, Any]") -> None:
+    """The same for the two SPI blocks. Chip select can be any pin."""
+    port = pins["sck"] >> 3 & 1
     for name, place in (("sck", 2), ("mosi", 3), ("miso", 0)):
         require(
             pins[name] & 0b1011 == port << 3 | place,
             "pins." + name,
             f"must be one of SPI{port}'s pins for it, such as {pins['sck'] & ~3 | place}",
         )
-    return port
 
 
 def check_chain(board: "Board", inputs: int, divider: float = 1) -> None:
     """Without a list, the inputs are spread evenly over the fewest LTC6811s."""
-    spi_port(board["pins"])
+    _check_spi(board["pins"])
     monitor = board["monitor"]
     chips = -(-inputs // 12)
     per_chip = monitor["inputs_per_chip"] or [(inputs + n) // chips for n in range(chips)][::-1]

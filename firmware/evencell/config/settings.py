@@ -3,10 +3,11 @@
 settings.json keeps them for each stage apart, so deploying another board loses nothing:
 
     {"version": 1, "npc": {"charge.current_a": 2.0, "cal.cell1.gain": 1.012}}
+
+Each function imports the rules that it needs, so that they can be unloaded between uses.
 """
 
-from evencell.config import calibration, store
-from evencell.config.schema import RuleError, check_version, require
+from evencell.config import store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -44,6 +45,9 @@ def value_in(board: "Board", key: str) -> "Any":
 
 def applied(values: "dict[str, Any]") -> "tuple[Any, Any]":
     """The board and the profile in board.json, with these values in place and yet to be checked."""
+    from evencell.config import calibration
+    from evencell.config.schema import RuleError
+
     stored = store.read("board.json") or {}
     data = stored["board"]
     for key, value in values.items():
@@ -59,12 +63,16 @@ def applied(values: "dict[str, Any]") -> "tuple[Any, Any]":
 
 
 def load(stage: str) -> "dict[str, Any]":
+    from evencell.config.schema import require
+
     values = _read_file().get(stage, {})
     require(isinstance(values, dict), stage, "must be a table of keys")
     return dict(values)
 
 
 def save(stage: str, values: "dict[str, Any]") -> None:
+    from evencell.config.schema import RuleError
+
     try:
         stored = _read_file()
     except RuleError:
@@ -76,6 +84,8 @@ def save(stage: str, values: "dict[str, Any]") -> None:
 
 
 def _read_file() -> "dict[str, Any]":
+    from evencell.config.schema import check_version
+
     stored = store.read(FILE) or {"version": VERSION}
     check_version(stored, VERSION)
     return stored

@@ -58,6 +58,10 @@ class Inputs:
     def test_wires(self) -> None:
         """Raises Trip for an open one, if the chips can tell."""
 
+    def probe_wires(self, first_half: bool) -> bool:
+        """The same test, spread over two ticks. True if a wire may be open."""
+        return False
+
     def read_thermistors(self, pack: "Pack") -> None:
         raise NotImplementedError
 
@@ -136,7 +140,8 @@ class CellMonitor:
             self._pack.highest_input_v = max(codes) * VOLTS_PER_CODE
             self._pack.bus_errors.pop(self._chips.name, None)
             jumped = _medians(self._older, self._last, codes, self._medians, len(codes))  # type: ignore[arg-type]
-            if jumped:
+            left = _OPEN_WIRE_EVERY - self._readings
+            if jumped or (left in (2, 1) and self._chips.probe_wires(left == 2)):
                 self._readings = 0  # where it stays for as long as the test below trips
             if self._readings % _THERMISTORS_EVERY == 0:
                 self._chips.read_thermistors(self._pack)
@@ -146,7 +151,7 @@ class CellMonitor:
             self._configured = False
             self._pack.bus_errors[self._chips.name] = str(error)
             return False
-        self._readings = (self._readings + 1) % _OPEN_WIRE_EVERY
+        self._readings = self._readings % _OPEN_WIRE_EVERY + 1
         self._older, self._last = self._last, codes
         if self._missing:
             self._missing -= 1

@@ -150,20 +150,19 @@ class Ltc6811:
             raise OSError("no new conversion")
         return groups
 
-    def find_open_tap(self) -> "int | None":
-        """The datasheet's open-wire check, in 14 ms. Tap n is the top of cell n.
+    def pull_taps(self, upwards: bool) -> "array[int]":
+        """Half of the datasheet's open-wire check, in 7 ms. Returns the cells as they then read."""
+        for _ in range(2):
+            self._send(_ADOW_UP if upwards else _ADOW_DOWN)
+            time.sleep_us(_OPEN_WIRE_US)
+        return self.read_cells()
 
-        Its two pulls each way are meant for input filters of 10 nF. A larger capacitor keeps a
-        chip's lowest or highest cell from reaching 0 V, so those taps are judged by how far they
-        move as well.
+    def find_open_tap(self, up: "array[int]", down: "array[int]") -> "int | None":
+        """From the readings after a pull each way. Tap n is the top of cell n.
+
+        Two pulls each way are meant for input filters of 10 nF. A larger capacitor keeps a chip's
+        lowest or highest cell from reaching 0 V, so those taps are judged by how far they move too.
         """
-        pulled = []
-        for command in (_ADOW_UP, _ADOW_DOWN):
-            for _ in range(2):
-                self._send(command)
-                time.sleep_us(_OPEN_WIRE_US)
-            pulled.append(self.read_cells())
-        up, down = pulled
         first = 0
         for inputs in self._inputs:
             if not up[first]:

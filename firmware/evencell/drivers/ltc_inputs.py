@@ -41,9 +41,18 @@ class LtcInputs(Inputs):
 
     def test_wires(self) -> None:
         """Twice, so that one spoiled conversion cannot trip."""
-        tap = self._chain.find_open_tap()
-        if tap is not None and tap == self._chain.find_open_tap():
+        tap = self._find_open_tap()
+        if tap is not None and tap == self._find_open_tap():
             raise open_tap(tap)
+
+    def probe_wires(self, first_half: bool) -> bool:
+        if first_half:
+            self._pulled_up = self._chain.pull_taps(True)
+            return False
+        return self._chain.find_open_tap(self._pulled_up, self._chain.pull_taps(False)) is not None
+
+    def _find_open_tap(self) -> "int | None":
+        return self._chain.find_open_tap(self._chain.pull_taps(True), self._chain.pull_taps(False))
 
     def read_thermistors(self, pack: "Pack") -> None:
         scale = VOLTS_PER_CODE / self._thermistor["supply_v"]

@@ -70,15 +70,11 @@ _HINT_VARIANCE = const(0.0025)  # a stage measures a resistance to 5 %
 
 _GATE = const(9)  # three standard deviations, squared
 _LONGEST_GLITCH_S = const(60)
-_RELEARN = const(
-    0.002
-)  # of the first variance of r and s comes back at a reset, so that none is zero
+_RELEARN = const(0.002)  # this share of the first variance of r and s is added at a reset
 
 # What the model could have wrong, beyond what P allows for, as the filter cannot see it.
 _LEAST_UNSURE = const(0.06)  # of the drop, even where it fits: a steady error looks like charge
-_UNSURE_PER_R = const(
-    0.1
-)  # a cell whose resistance is unlike the profile's is unlike it in other ways
+_UNSURE_PER_R = const(0.1)  # a cell with an unusual resistance is unusual in other ways too
 _FAST_WEIGHT = const(0.4)  # the fast drop counts for less, as each step of the current measures it
 _UNKNOWN_UNSURE = const(0.75)  # of the hysteresis that a profile without any may hide
 _COLD_UNSURE = const(12)  # times `cold` and the voltage: at 0 C a cell may rest 0.4 % off its curve

@@ -16,9 +16,7 @@ _START_DOUBT = const(1.5)  # times the curve's: one reading is worth less than m
 _START_UNSURE = const(0.3)  # of the drop, in a first reading under load
 _STEADY_UNSURE = const(1.5)  # and until that load changes, as only a step shows the resistance
 _LOAD_MEMORY_S = const(240)  # a load leaves the voltage in doubt for about this long,
-_UNRESTED_S = const(
-    900
-)  # and one from before the start, which no filter has modelled, for this long
+_UNRESTED_S = const(900)  # and one from before the start, which no filter has seen, for this long
 _SLOWEST_S = const(1800)  # the longest time constant with which a voltage relaxes
 _WATCHED_S = const(60)  # the filters need this long to show that it does
 _NOISE = const(0.2)  # of error_v

@@ -150,6 +150,10 @@ class CellModel:
     def rested_v(self, soc: float) -> float:
         return between(self.ocv_v, *locate(self.soc, soc))
 
+    def least_rested_v(self, soc: float) -> float:
+        """A cell that rests under this holds less, for any hysteresis and error of the curve."""
+        return self.rested_v(soc) - self.hysteresis_v - self.error_v
+
     def doubt_at(self, rested_v: float, error_v: float = 0) -> float:
         """How far off a charge may be when it is read from a voltage with this further error."""
         error_v += self.error_v
@@ -159,6 +163,14 @@ class CellModel:
         """How far from this charge a cell of another make may be at the same voltage."""
         table = self._make_error_pct
         return between(table, *locate(self.soc, soc)) / 100 if table else 0.0
+
+
+def cell_models(board: "dict[str, Any]") -> list[CellModel]:
+    """One for each cell. Cells of the same size share theirs."""
+    sizes = [cell["capacity_ah"] for cell in board["cells"]]
+    speed_up = board["battery"]["speed_up"]
+    models = {ah: CellModel(board["profile"], ah, speed_up) for ah in set(sizes)}
+    return [models[ah] for ah in sizes]
 
 
 def within(least: float, value: float, most: float) -> float:

@@ -136,11 +136,11 @@ class Console:
 
     def _status(self) -> "Record":
         controller, record = self._controller, self._readings("status")
-        supervisor = controller.supervisor
+        supervisor, latched = controller.supervisor, controller.supervisor.latched
         conditions = sorted([name for name, _ in supervisor.watch.conditions], key=rank)
-        record["cause"] = controller.unusable or supervisor.shown or supervisor.cause
-        record["remedy"] = advice(supervisor.fault or supervisor.shown.split(":")[0])
-        record["faults"], record["conditions"] = [name for name, _ in supervisor.faults], conditions
+        record["cause"] = controller.unusable or latched.shown or supervisor.cause
+        record["remedy"] = advice(latched.fault or latched.shown.split(":")[0])
+        record["faults"], record["conditions"] = [name for name, _ in latched.faults], conditions
         record["board"] = controller.board["name"]
         record["heat_sink"] = "heat_sink" in controller.board
         record["series"] = [cell["series"] for cell in controller.board["cells"]]
@@ -240,7 +240,7 @@ class Console:
         return {
             "event": event,
             "state": "testing" if self._controller.testing() else supervisor.state,
-            "fault": supervisor.fault,
+            "fault": supervisor.latched.fault,
             "degraded": supervisor.stage.degraded,
             "string_ma": round(pack.string_a * 1000),
             "mv": [round(volts * 1000) for volts in pack.volts] if pack.ready else [],

@@ -7,9 +7,10 @@ import gc
 
 from evencell import stages
 from evencell.charge import BALANCE, CHARGE
-from evencell.config import calibration, settings
+from evencell.config import settings
 from evencell.drivers.watchdog import WRITE_MS
 from evencell.safety.blackbox import BlackBox
+from evencell.safety.heap import unload_idle_code
 from evencell.states import FAULT
 from evencell.supervisor import Supervisor
 from evencell.timing import cell_ms
@@ -37,9 +38,7 @@ class Controller:
         """Reads the files, and touches no pin before build()."""
         self._log = log
         self._built = False
-        self._was_reset = (
-            False  # in a run, so more resets may come and less evidence is worth keeping
-        )
+        self._was_reset = False  # in a run. More may follow, so a leak's evidence is saved sooner
         self._reserve: bytearray | None = None
         self._test: Iterator[None] | None = None
         self.board = _checked_board({})
@@ -65,6 +64,7 @@ class Controller:
         self._build()
 
     def _build(self) -> None:
+        unload_idle_code(self.board["stage"])
         gc.collect()
         self._reserve = self._reserve or bytearray(
             _RESERVE_BYTES + _CELL_BYTES * len(self.board["cells"])
@@ -145,6 +145,7 @@ class Controller:
             refusal = self._record(requested)
         if not (refusal or supervisor.running()):
             self._outdate_estimates()
+            unload_idle_code(self.board["stage"])
         return refusal or supervisor.start(mode)
 
     def stop(self) -> str:
@@ -179,6 +180,8 @@ class Controller:
         if value is None and key in values:
             del values[key]
         elif key.startswith("cal."):
+            from evencell.config import calibration
+
             name, _, part = key[4:].partition(".")
             channel = self.supervisor.pack.channels.get(name)
             if not channel or part not in ("zero", "gain"):
@@ -271,8 +274,8 @@ class Controller:
 
     def _keep_fault(self) -> None:
         resetting = self.supervisor.stage.guard.watchdog.biting  # the next boot will keep it
-        if len(self.supervisor.faults) > len(self.blackbox.latched()) and not resetting:
-            self.blackbox.latch(self.supervisor.faults, self.supervisor.pack)
+        if len(self.supervisor.latched.faults) > len(self.blackbox.latched()) and not resetting:
+            self.blackbox.latch(self.supervisor.latched.faults, self.supervisor.pack)
 
     def _busy(self) -> str:
         return "stop first" if self._test or self.supervisor.engaged() else ""

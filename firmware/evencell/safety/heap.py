@@ -5,6 +5,7 @@ core 1's stack or a long reply. So collections come before the console, and are 
 """
 
 import gc
+import sys
 import time
 
 TYPE_CHECKING = False
@@ -16,6 +17,20 @@ _COUNT_EVERY_MS = 500
 _COUNT_MS = 10  # counting the free bytes takes less
 _MOST_LATE_MS = 300  # a nearly full heap leaves no time to spare, and must still be found
 _LEAST_BYTES = 16_000  # with less, collections would crowd out the control
+
+# Code that runs only with the power off. It is imported where it is used.
+_ON_DEMAND = (
+    "config.board config.calibration config.parts config.profile config.schema "
+    "operator.selftest operator.walk safety.remedies stages.{0}.rules stages.{0}.selftest"
+)
+
+
+def unload_idle_code(stage: str) -> None:
+    """Gives its heap back before a run: about 15 KB after a boot, and more after a self-test."""
+    for name in _ON_DEMAND.format(stage.replace("-", "_")).split():
+        package, _, module = ("evencell." + name).rpartition(".")
+        if sys.modules.pop("evencell." + name, None):
+            delattr(sys.modules[package], module)
 
 
 class Heap:

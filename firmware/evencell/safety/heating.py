@@ -1,6 +1,6 @@
 """Finds a cell that heats itself."""
 
-from evencell.config.board import UNMEASURED
+from evencell.margins import UNMEASURED
 from evencell.pack import HIGHEST_C, LOWEST_C
 from evencell.timing import MINUTE_MS, cell_ms
 

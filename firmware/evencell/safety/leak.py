@@ -71,9 +71,11 @@ class Leak:
 
     def has_grown(self, lost_bp: list[int], beyond_doubt: bool) -> bool:
         """Since that snapshot, by enough to be worth a write."""
-        most = max(self._lost)
+        most, least = max(self._lost), 0 if beyond_doubt else -self._doubt
+        if most <= least + _MOST_LOST / 2:
+            return False
         before = lost_bp[list(self._lost).index(most)] / 1e4 if lost_bp else -1
-        return most > max(before, 0 if beyond_doubt else -self._doubt) + _MOST_LOST / 2
+        return most > before + _MOST_LOST / 2
 
     def skip_window(self) -> None:
         """The estimates may jump for another reason."""

@@ -2,7 +2,7 @@
 
 from array import array
 
-from evencell.config.board import UNMEASURED
+from evencell.margins import UNMEASURED
 from evencell.safety.faults import open_tap
 from evencell.timing import cell_ms
 
@@ -49,7 +49,7 @@ class Plausibility:
             self._earlier_a = self._before[1]
             self._before, self._last = self._last, self._readings()
             # A full cell that takes less may rightly read the same for hours.
-            if max(self._pack.amps, key=abs) ** 2 > self._tail_a**2:
+            if max(max(self._pack.amps), -min(self._pack.amps)) > self._tail_a:
                 self._look_for_a_stale_input(elapsed_ms)
 
     def _readings(self) -> "tuple[array[float], array[float], float]":

@@ -4,9 +4,6 @@ rules   tables(), its part of the board file, and check(board). It imports no ha
 stage   PowerStage, a subclass of base.Stage.
 """
 
-from evencell.config import board
-from evencell.config.schema import OneOf, check_version, require
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -27,6 +24,9 @@ def check_board(data: "Any", profile_data: "Any") -> "Board":
 
     The PC runs this on the TOML file, and the Pico again on board.json.
     """
+    from evencell.config import board
+    from evencell.config.schema import OneOf, check_version, require
+
     check_version(data, board.VERSION)
     require("stage" in data, "stage", "is missing; add it")
     stage = OneOf(*NAMES).check(data["stage"], "stage")

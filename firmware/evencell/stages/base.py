@@ -87,7 +87,7 @@ class Stage:
         volts, margin_v = self.pack.volts, target.cell_v * self.near
         return target.cell_v - margin_v <= min(volts) and max(volts) <= target.cell_v + margin_v
 
-    def tapered(self, target: "Target") -> bool:
+    def tapered(self) -> bool:
         """With all_at_limit(), the charge is complete."""
         return bool(max(self.pack.amps) <= self.board["charge"]["tail_a"])
 

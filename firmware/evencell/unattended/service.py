@@ -1,13 +1,13 @@
 """`start service`: the load stays on, and the source keeps the pack charged whenever it can."""
 
 from evencell.charge import BALANCE, CHARGE, DISCHARGE
-from evencell.config.board import UNMEASURED
+from evencell.margins import UNMEASURED
 from evencell.states import DONE, FLOAT, IDLE
 from evencell.timing import MINUTE_MS, OnDelay, cell_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from evencell.charge import Recipe, Target
+    from evencell.charge import Target
     from evencell.charger import Charger
     from evencell.gauge.model import CellModel
     from evencell.stages.base import Stage
@@ -23,22 +23,23 @@ _STOP_THE_LOAD = ("discharge-temperature", "cell-low")
 
 class Service:
     def __init__(
-        self, stage: "Stage", recipe: "Recipe", charger: "Charger", model: "CellModel"
+        self, stage: "Stage", target: "Target", charger: "Charger", model: "CellModel"
     ) -> None:
         assert stage.guard.load
         self._stage, self._pack, self._load = stage, stage.pack, stage.guard.load
-        self._recipe, self._charger = recipe, charger
+        self._target, self._charger = target, charger
         self._cutoff_v: float = stage.board["discharge"]["cutoff_v"]
         self._reserve: float = stage.board["discharge"]["reserve_pct"] / 100
-        self._reserve_v = model.rested_v(self._reserve) - model.hysteresis_v - model.error_v
+        self._reserve_v = model.least_rested_v(self._reserve)
         self._off = OnDelay(cell_ms(stage.board, _LEAST_OFF_MS))
         self._per_mas = model.per_mas / _LEAST_CAPACITY / len(self._pack.soc)
         self._soc = 1.0  # the least that the emptiest cell may hold
         self._shed = False
+        charger.reset()
 
-    def step(self, target: "Target", dt_ms: int) -> str:
+    def step(self, dt_ms: int) -> str:
         """Returns what it is doing."""
-        charger, watch = self._charger, self._stage.watch
+        target, charger, watch = self._target, self._charger, self._stage.watch
         self._switch_load(dt_ms)
         target.loaded = self._load.closed
         limit = watch.first_of(charger.limits)
@@ -49,7 +50,7 @@ class Service:
         if charger.phase in (IDLE, DONE):
             self._stage.guard.source.open()
             target.mode = DISCHARGE if target.loaded else BALANCE
-            self._recipe.aim(target)
+            target.aim()
             target.share *= not limit
             if limit and not target.loaded and self._stage.can_pause:
                 self._stage.stop()  # an idle driver would drain the reserve
@@ -58,7 +59,7 @@ class Service:
                 self._stage.control(target, dt_ms)
         else:
             target.mode = CHARGE
-            charger.step(target, dt_ms)
+            charger.step(dt_ms)
 
         doing = "charging"
         if charger.phase in (DONE, FLOAT):

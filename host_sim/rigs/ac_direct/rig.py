@@ -11,7 +11,7 @@ from host_sim.rigs.rig import NO_GROUPS, NO_LINKS, NO_SUPPLY, Rig
 
 def check(setup: Setup) -> None:
     board = setup.board
-    rules = Firmware().module("evencell.stages.ac_direct.rules")
+    rules = Firmware().module("evencell.stages.ac_direct.ratings")
     peak_v = line_of(setup).peak_v - 2 * board["line"]["diode_v"]
     low_v = rules.least_peak_v(board, board["battery"]["cells"] * board["charge"]["charge_v"])
     high_v = 0.99 * rules.HIGHEST_LINE * rules.rectified_peak_v(board)

@@ -12,7 +12,7 @@ USABLE_SHARE = 0.85 * 0.86
 
 
 def _limits(board: Board, pack_v: float) -> list[Reach]:
-    margin = FIRMWARE.module("evencell.stages.npc.rules").BLOCK_MARGIN
+    margin = FIRMWARE.module("evencell.stages.npc.ratings").BLOCK_MARGIN
     watts = USABLE_SHARE * board["bridge"]["trip_a"] * board["line"]["volts_rms"] / sqrt(2)
     return [
         Reach(watts / pack_v, "bridge.trip_a"),

@@ -5,7 +5,7 @@ from math import pi
 
 from evencell.drivers import adc
 from evencell.stages.ac_direct import fast, matrix
-from evencell.stages.ac_direct.rules import rectified_peak_v
+from evencell.stages.ac_direct.ratings import rectified_peak_v
 from evencell.stages.core1 import Core1
 
 TYPE_CHECKING = False

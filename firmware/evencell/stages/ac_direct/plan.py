@@ -42,9 +42,10 @@ class Planner:
 
     def take_reading(self) -> None:
         """Every float takes heap, so the cells are added up once, and not for each window."""
-        taps_v, volts = self._taps_v, self._pack.volts
-        for k in range(len(volts)):
-            taps_v[k + 1] = taps_v[k] + volts[k]
+        taps_v, tap_v, k = self._taps_v, 0.0, 0
+        for volts in self._pack.volts:
+            k += 1
+            taps_v[k] = tap_v = tap_v + volts
 
     def load_v(self, lowest: int, highest: int) -> float:
         """Across these cells, at rest."""
@@ -61,7 +62,7 @@ class Planner:
         volts, resistance = self._pack.volts, self._resistance
         _, string = self.whole_string()
         ohms = resistance.taper_ohms
-        allowed_a = [(set_point_v - volts[k]) / ohms[k] for k in range(len(volts))]
+        allowed_a = [(set_point_v - v) / r for v, r in zip(volts, ohms)]
         string_a = max(0.0, min(most_a, min(allowed_a)))
         # Only the string's window can measure the cells, so it does not wait before it has.
         measuring = not resistance.is_known() and string_a >= resistance.least_a
@@ -98,8 +99,8 @@ class Planner:
     def _shortfalls(self) -> list[float]:
         """How far each cell's charge is behind the fullest, less what is in doubt."""
         soc, doubt = self._pack.soc, self._pack.soc_doubt
-        level = max(soc)
-        return [level - soc[k] - max(doubt[k], _LEAST_SHORTFALL) for k in range(len(soc))]
+        level, least = max(soc), _LEAST_SHORTFALL
+        return [level - z - (unsure if unsure > least else least) for z, unsure in zip(soc, doubt)]
 
     def _feed(self, needs: list[float], least_need: float, below_v: float) -> "list[Window]":
         """Windows for the neediest cell and its runs, between two rests."""

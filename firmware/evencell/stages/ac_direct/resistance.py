@@ -2,8 +2,8 @@
 
 import time
 
-from evencell.config.board import UNMEASURED
 from evencell.drivers import ltc6811
+from evencell.margins import UNMEASURED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

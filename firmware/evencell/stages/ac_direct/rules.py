@@ -3,12 +3,12 @@
 from evencell.config import parts
 from evencell.config.parts import ANALOG_GPIO, GPIO, SENSE_SPAN_V
 from evencell.config.schema import Many, Number, OneOf, Rule, Table, Whole, require
+from evencell.stages.ac_direct.ratings import HIGHEST_LINE, least_peak_v, rectified_peak_v
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from evencell.config import Board
 
-HIGHEST_LINE = 1.2  # of the nominal peak
 SHIFT_PINS = 4  # data, clock, latch, enable
 
 
@@ -55,21 +55,11 @@ def tables() -> "dict[str, Rule]":
     }
 
 
-def rectified_peak_v(board: "Board") -> float:
-    line = board["line"]
-    return float(line["volts_rms"] * 2**0.5 - 2 * line["diode_v"])
-
-
-def least_peak_v(board: "Board", string_v: float) -> float:
-    """Below this, mode IV has no window."""
-    return float(string_v + board["regulator"]["headroom_v"] + 2 * board["matrix"]["hysteresis_v"])
-
-
 def check(board: "Board") -> None:
     cells, pins = board["battery"]["cells"], board["pins"]
     matrix, regulator, charge = board["matrix"], board["regulator"], board["charge"]
     require(cells <= 45, "battery.cells", "must be at most 45")
-    parts.i2c_port(pins)
+    parts.check_i2c(pins)
     parts.check_slices([("pins." + name, pins[name]) for name in ("heartbeat", "current_set")])
     parts.check_chain(board, cells)
     parts.check_shunt(

@@ -11,8 +11,8 @@ from evencell.drivers.pwm import Setpoint
 from evencell.safety.faults import Trip
 from evencell.stages.ac_direct.core1 import AcDirectCore1
 from evencell.stages.ac_direct.plan import Planner
+from evencell.stages.ac_direct.ratings import HIGHEST_LINE, least_peak_v, rectified_peak_v
 from evencell.stages.ac_direct.resistance import Resistance
-from evencell.stages.ac_direct.rules import HIGHEST_LINE, least_peak_v, rectified_peak_v
 from evencell.stages.base import Stage
 
 TYPE_CHECKING = False

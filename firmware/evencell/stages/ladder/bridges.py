@@ -17,7 +17,7 @@ import time
 from machine import Pin
 
 from evencell.drivers import pwm
-from evencell.stages.ladder.rules import COUNT_NS, half_period_counts
+from evencell.stages.ladder.ratings import COUNT_NS, half_period_counts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

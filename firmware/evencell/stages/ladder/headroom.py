@@ -1,6 +1,6 @@
 """How high the cells will rise on the source, which the ladder cannot turn down."""
 
-from evencell.config.board import UNMEASURED
+from evencell.margins import UNMEASURED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,8 +1,10 @@
 """Each cell's resistance, which says how far the source's current will lift it."""
 
 import time
+from math import exp
 
-from evencell.config.board import UNMEASURED
+from evencell.margins import UNMEASURED
+from evencell.pack import HIGHEST_C, LOWEST_C
 from evencell.timing import cell_ms
 
 TYPE_CHECKING = False
@@ -15,8 +17,10 @@ if TYPE_CHECKING:
     from evencell.stages.ladder.links import Links
 
 SETTLED_TICKS = 5  # after a relay has moved: for a slow supply, and for the monitor's median
-_MOST_SPEED_UP = 10  # a faster cell moves too far in a tick to show its resistance
 
+_STEP_MS = 5000  # for this long after a step of current, a cell's rise is mostly its resistance
+_TICK_MS = 100
+_SAME_K = 2  # changes a resistance by under 10 %
 _RANGE = (0.25, 6)  # a measured resistance stays within these, times the profile's
 _LEAST_STEP = 0.2  # of the source's current
 _SURVEY_SHARE = 0.5  # of a link's limit
@@ -38,9 +42,11 @@ class Resistance:
         self._limit_a: float = board["link"]["limit_a"]
         self._trip_v: float = board["profile"]["limits"]["trip_v"]
         self._least_step_a: float = _LEAST_STEP * board["charge"]["current_a"]
-        self._slow_enough: bool = cell_ms(board, _MOST_SPEED_UP) >= 1
+        self._step_ticks = cell_ms(board, _STEP_MS, _TICK_MS) // _TICK_MS
+        self._activation_k: float = board["profile"]["thermal"].get("activation_k", 0)
+        self._at_c = 25.0  # the temperature for which the pack's resistances hold
         self._steady: tuple[list[float], float] = ([], 0.0)  # volts and amps, before a relay moved
-        self.known = not self._slow_enough
+        self.known = False
 
     def doubt(self) -> float:
         """How many times too low the pack's resistances may be."""
@@ -57,7 +63,10 @@ class Resistance:
         step_a = pack.string_a - before_a
         if unmoved_ticks > SETTLED_TICKS:
             self._steady = (monitor.volts, pack.string_a)
-        elif closed and abs(step_a) > self._least_step_a and self._slow_enough and before_v:
+            self._follow_temperature()
+        elif closed and before_v and abs(step_a) > self._least_step_a:
+            if unmoved_ticks > self._step_ticks:
+                return
             volts = monitor.volts if unmoved_ticks == SETTLED_TICKS else monitor.latest_v()
             self._take([(v - was_v) / step_a for v, was_v in zip(volts, before_v)])
 
@@ -92,10 +101,17 @@ class Resistance:
             found[k + 1] = min(found[k + 1], upper_ohm - taps[k + 2] - 2 * taps[k + 1])
         self._take(found)
 
+    def _follow_temperature(self) -> None:
+        """By Arrhenius' law. A resistance that was measured at noon may have doubled by dawn."""
+        now_c, was_c = min(self._pack.temps_c), self._at_c
+        if self.known and abs(now_c - was_c) > _SAME_K and LOWEST_C < now_c < HIGHEST_C:
+            factor = exp(self._activation_k * (1 / (now_c + 273.15) - 1 / (was_c + 273.15)))
+            self._take([factor * ohms for ohms in self._pack.ohms])
+
     def _take(self, ohms: list[float]) -> None:
         least, most = _RANGE
         self._pack.ohms = [
             max(least * nominal, min(each, most * nominal))
             for each, nominal in zip(ohms, self._nominal_ohms)
         ]
-        self.known = True
+        self.known, self._at_c = True, min(self._pack.temps_c)

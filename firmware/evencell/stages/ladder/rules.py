@@ -3,6 +3,7 @@
 from evencell.config import parts
 from evencell.config.parts import GPIO
 from evencell.config.schema import Many, Number, OneOf, Optional, Rule, Table, Whole, require
+from evencell.stages.ladder.ratings import half_period_counts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
     from evencell.config import Board
 
 MOST_CELLS = 8
-COUNT_NS = 8
 
 
 def tables() -> "dict[str, Rule]":
@@ -52,11 +52,6 @@ def tables() -> "dict[str, Rule]":
     }
 
 
-def half_period_counts(link: "dict[str, Any]") -> int:
-    counts: int = round(5e5 / link["frequency_khz"] / COUNT_NS)
-    return counts
-
-
 def check(board: "Board") -> None:
     cells, charge = board["battery"]["cells"], board["charge"]
     require(
@@ -67,7 +62,7 @@ def check(board: "Board") -> None:
     )
     _check_wiring(board, cells - 1)
     parts.check_pwm_heartbeat(board["pins"])
-    parts.i2c_port(board["pins"])
+    parts.check_i2c(board["pins"])
     _check_monitor(board, cells)
     _check_link(board["link"], board["profile"]["limits"]["trip_v"], parts.guard_us(board))
 

@@ -1,10 +1,11 @@
 """The source's relay during a charge. The ladder can only switch its supply on or off.
 
 measuring <-> resting <-> feeding
-                 |           |       by one of the ENDINGS
+                 |           |       by one of the _endings()
                  +-> levelling -> done
 """
 
+from evencell.charge import EDGE_SHARE
 from evencell.stages.ladder.headroom import Headroom
 from evencell.timing import HOUR_MS, MINUTE_MS, OnDelay, cell_ms
 
@@ -23,17 +24,6 @@ DONE = "done"
 
 AT_LIMIT, TOO_WARM, NO_ROOM = "a cell is at its limit", "too warm", "no room for the current"
 
-# In order: the state, the test, how long it must hold in the cells' own time, and the cause.
-ENDINGS = (
-    (FEEDING, "_has_tapered", 20_000, "every cell is at the tail current"),
-    (FEEDING, "_low_supply_is_spent", 20_000, "the current has died away"),
-    (FEEDING, "_takes_under_the_tail", 2 * HOUR_MS, "the current has long been under the tail"),
-    (FEEDING, "_is_overfull", 20_000, "every cell is past the charge voltage"),
-    (RESTING, "_cannot_make_room", 0, "no room for the source's current in {}"),
-    (RESTING, "_is_level_without_room", 0, "the cells are level, with no room for more"),
-    (RESTING, "_has_rested_enough", 0, "after three rests there is still no room in {}"),
-)
-
 # Shares of the set point, or of the supply's voltage. A supply is set by hand, to within 1 %.
 _NEAR = 0.003  # three times the error of a calibrated input
 _OVERSHOOT = 0.006  # a cell may be this far over, which leaves room for a supply 0.4 % high
@@ -44,11 +34,11 @@ _LOWEST = 0.03  # under this the supply's whole current should flow
 _SAG = 0.001  # a taper raises the string's voltage, so a fall by this much is a loss of the source
 _ENOUGH, _LESS_PER_REST = 0.997, 0.0008  # about a point of charge less after every three rests
 
+_TAIL_MS = 20_000  # for the links to settle. All times are the cells' own
 _GRACE_MS = 10_000  # for the links to take current round a cell
 _REST_MS, _MOST_DOUBLINGS = MINUTE_MS, 5  # each rest is twice as long, to spare the contacts
 _PULSE_PERIOD_MS = 4 * MINUTE_MS  # 15 breaks an hour, for a warm rest and for a precharge
 _PATIENT_RESTS = 2  # after more, a nearly full pack is full enough
-_WARM_SHARE = 0.25  # Recipe gives this 1 K from the limit, where the links still have a little
 
 
 class Source:
@@ -58,9 +48,8 @@ class Source:
         self._limit_a: float = board["charge"]["current_a"]
         self._limit_v: float = board["source"]["limit_v"]
         self._tail_a: float = board["charge"]["tail_a"]
-        self._timers = [OnDelay(ms and cell_ms(board, ms, 2000)) for _, _, ms, _ in ENDINGS]
         self._over = OnDelay(cell_ms(board, _GRACE_MS * self._balancing))
-        self._level = OnDelay(cell_ms(board, ENDINGS[0][2], 2000))
+        self._level = OnDelay(cell_ms(board, _TAIL_MS, 2000))
         self._rest_ms = cell_ms(board, _REST_MS, 1000)
         self._pulse_period_ms = cell_ms(board, _PULSE_PERIOD_MS, 1000)
         self._pulse_mas = 0.0  # what a precharge may still give
@@ -91,10 +80,9 @@ class Source:
                 self._enter(DONE)
         elif self.state != DONE:
             self._wait_ms -= dt_ms
-            self.state = (
-                RESTING if measured or self.headroom.is_safe_unmeasured(paused_v) else MEASURING
-            )
-            if self.state == RESTING and self._wait_ms <= 0:
+            known = measured or self.headroom.is_safe_unmeasured(paused_v)
+            self.state = RESTING if known else MEASURING
+            if known and self._wait_ms <= 0:
                 self._try_to_close()
 
     def check_closing(self, latest_v: list[float]) -> None:
@@ -134,11 +122,8 @@ class Source:
         if self.state != FEEDING or self._pack.string_a >= least_a or self._holds_its_voltage():
             return ""
         protector = self._board.get("protector")
-        if (
-            protector
-            and not protector["pulls_fault"]
-            and self._peak_v > (1 - _LOWEST) * self._limit_v
-        ):
+        nearly_full = self._peak_v > (1 - _LOWEST) * self._limit_v
+        if nearly_full and protector and not protector["pulls_fault"]:
             return "the protector has tripped, or the source is lost; check each cell with a meter"
         return "the source gives none; " + self._advice()
 
@@ -146,7 +131,7 @@ class Source:
 
     def _try_to_close(self) -> None:
         target = self._target
-        if target.share < _WARM_SHARE:
+        if target.share < EDGE_SHARE:
             return
         self._fed_v = fed_v = self.headroom.outlook_v(self._paused_v)
         limit_v = target.cell_v * (1 + _OVERSHOOT)
@@ -168,7 +153,7 @@ class Source:
             self._peak_v = max(self._peak_v, sum(self._paused_v))
         if self.headroom.is_used_up(self._paused_v) or self._over.step(over, dt_ms):
             self._rest(AT_LIMIT)
-        elif self._target.share < _WARM_SHARE:
+        elif self._target.share < EDGE_SHARE:
             self._rest(TOO_WARM)
         else:
             self._look_for_an_ending(dt_ms)
@@ -184,8 +169,9 @@ class Source:
         self._look_for_an_ending(0)
 
     def _look_for_an_ending(self, dt_ms: int) -> None:
-        for (state, test, _, cause), timer in zip(ENDINGS, self._timers):
-            if state == self.state and timer.step(getattr(self, test)(), dt_ms):
+        for holds, least_ms, cause in self._endings():
+            held_ms = self._held_ms[cause] = holds and self._held_ms.get(cause, 0) + dt_ms
+            if holds and held_ms >= (least_ms and cell_ms(self._board, least_ms, 2000)):
                 self.cause = self._describe(cause)
                 self._enter(LEVELLING)
                 return
@@ -193,45 +179,35 @@ class Source:
     def _enter(self, state: str) -> None:
         self.state, self._state_ms, self._peak_v = state, 0, 0.0
         (self._relay.close if state == FEEDING else self._relay.open)()
-        for timer in self._timers + [self._over, self._level]:
-            timer.held_ms = 0
+        self._held_ms: dict[str, int] = {}  # for how long each ending's test has held
+        self._over.held_ms = self._level.held_ms = 0
 
-    # The tests of the ENDINGS.
-
-    def _has_tapered(self) -> bool:
-        return self._takes_under_the_tail() and not self._supply_is_low()
-
-    def _low_supply_is_spent(self) -> bool:
-        """A low supply is given longer, which makes up for some of the voltage that it lacks."""
-        return self._pack.string_a <= self._tail_a / 5 and self._takes_under_the_tail()
-
-    def _takes_under_the_tail(self) -> bool:
-        """Because the cells are full. With `charge.hold` that ends nothing."""
-        tapered = max(self._pack.amps) <= self._tail_a and self._holds_its_voltage()
-        return tapered and not self._target.holding
-
-    def _is_overfull(self) -> bool:
-        pack, set_point_v = self._pack, self._target.cell_v
-        flows = pack.string_a > self._tail_a
-        return flows and min(pack.volts) > set_point_v and min(pack.own_v()) > set_point_v
-
-    def _cannot_make_room(self) -> bool:
-        return self.reason != TOO_WARM and not self._balancing
-
-    def _is_level_without_room(self) -> bool:
-        own_v, set_point_v = self._pack.own_v(), self._target.cell_v
-        if (
-            self.reason != NO_ROOM
-            or max(own_v) - min(own_v) > 2 * _NEAR * set_point_v + self._slack_v
-        ):
-            return False
-        most_v = set_point_v * (1 + _TOO_HIGH) if self._has_enough() else self.headroom.closing_v
-        return sum(self._fed_v) > most_v * len(own_v)
-
-    def _has_rested_enough(self) -> bool:
-        return self.reason == NO_ROOM and self._rests > _PATIENT_RESTS and self._has_enough()
-
-    # What those tests share.
+    def _endings(self) -> "tuple[tuple[bool, int, str], ...]":
+        """The ways to end a charge, in order: a test, how long it must hold, and the cause."""
+        pack, set_point_v, tail_a = self._pack, self._target.cell_v, self._tail_a
+        if self.state == FEEDING:
+            tapered = max(pack.amps) <= tail_a and self._holds_its_voltage()
+            tapered = tapered and not self._target.holding
+            overfull = min(pack.volts) > set_point_v and min(pack.own_v()) > set_point_v
+            flows = pack.string_a > tail_a
+            # A low supply is given longer, which makes up for some of the voltage that it lacks.
+            return (
+                (tapered and not self._is_low(), _TAIL_MS, "every cell is at the tail current"),
+                (tapered and pack.string_a <= tail_a / 5, _TAIL_MS, "the current has died away"),
+                (tapered, 2 * HOUR_MS, "the current has long been under the tail"),
+                (overfull and flows, _TAIL_MS, "every cell is past the charge voltage"),
+            )
+        own_v, no_room, enough = pack.own_v(), self.reason == NO_ROOM, self._has_enough()
+        level = max(own_v) - min(own_v) <= 2 * _NEAR * set_point_v + self._slack_v
+        most_v = set_point_v * (1 + _TOO_HIGH) if enough else self.headroom.closing_v
+        all_over = no_room and sum(self._fed_v) > most_v * len(own_v)
+        tried = no_room and self._rests > _PATIENT_RESTS
+        stuck = self.reason != TOO_WARM and not self._balancing
+        return (
+            (stuck, 0, "no room for the source's current in {}"),
+            (level and all_over, 0, "the cells are level, with no room for more"),
+            (tried and enough, 0, "after three rests there is still no room in {}"),
+        )
 
     def _holds_its_voltage(self) -> bool:
         """So a small current is a taper, and not a dip in the sun."""
@@ -248,7 +224,8 @@ class Source:
     def _error_v(self) -> float:
         return sum(self._pack.volts) - len(self._pack.volts) * self._target.cell_v
 
-    def _supply_is_low(self) -> bool:
+    def _is_low(self) -> bool:
+        """The supply is set too low."""
         most = _LOWEST_LOADED if self._target.loaded else _TOO_LOW
         return self._error_v() < -most * self._limit_v
 
@@ -269,7 +246,7 @@ class Source:
             return cause + "; the pack reads above charge_v, so the source was not used"
         if self.state == RESTING and self._balancing:
             return f"{cause}; the supply may be too high; {self._advice()}"
-        if self.state == FEEDING and (self._supply_is_low() or error_v > _TOO_HIGH * self._limit_v):
+        if self.state == FEEDING and (self._is_low() or error_v > _TOO_HIGH * self._limit_v):
             side = "high" if error_v > 0 else "low"
             return f"{cause}; the supply reads {abs(error_v):.2f} V too {side}; {self._advice()}"
         return cause

@@ -193,7 +193,7 @@ class PowerStage(Stage):
     def at_limit(self, target: "Target") -> bool:
         return self._source.state in (LEVELLING, DONE) or super().at_limit(target)
 
-    def tapered(self, target: "Target") -> bool:
+    def tapered(self) -> bool:
         """The source judges that, and the cells then come level before the charge ends."""
         return False
 

@@ -7,7 +7,7 @@ Modes 1 and 7 charge both blocks alike. If C is 1 for a share s of the time, the
 where i is their mean and `reach` is the part of their sum that flows in the half-level modes.
 """
 
-from evencell.stages.npc.rules import BLOCK_MARGIN
+from evencell.stages.npc.ratings import BLOCK_MARGIN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 _DELAY_US = 6.5
 # A and B lean on the current's error by the voltage that would cancel it in this time. A shorter
 # one lowers the distortion, but spends more time at the full level, which cannot balance.
-_PULL_US = 100
+_PULL_US = 70
+# Where the line passes a level, the ripple is slow enough to count as distortion. Integral action
+# with this time constant takes its mean out.
+_INTEGRAL_US = 80
 _ADC_ERROR = 20  # codes, from erratum RP2040-E11: the trip must not come late for it
 # A turn and a quarter. It is made once, while the heap still has room for it in one piece.
 _SINE = array("i", [0] * (fast.SINE_STEPS * 5 // 4))
@@ -65,9 +68,11 @@ class NpcCore1(Core1):
         trip_codes = bridge["trip_a"] * min(1, a_gain) / self.a_per_code
         control[fast.TRIP_SQUARED] = int(trip_codes - _ADC_ERROR) ** 2
         control[fast.BAND] = round(bridge["band_a"] / self.a_per_code)
-        self._clamp = 0  # a clamp diode's drop: the zero level has two, and the half level one
+        self._choke_v_per_a_hz = 0.0
         if board["policy"] != "paper":
-            self._clamp = round(board["parts"]["clamp_diode_v"] / self.v_per_code)
+            control[fast.INTEGRAL] = 256 * fast.ROUND_US // 4 // _INTEGRAL_US
+            control[fast.DIODES] = round(2 * board["parts"]["clamp_diode_v"] / self.v_per_code)
+            self._choke_v_per_a_hz = 2e-6 * pi * bridge["inductance_uh"]
             codes_per_us = self.v_per_code / self.a_per_code / bridge["inductance_uh"]
             control[fast.LEAD] = round(256 * codes_per_us * _DELAY_US)
             control[fast.PULL] = round(256 / (codes_per_us * _PULL_US))
@@ -113,8 +118,12 @@ class NpcCore1(Core1):
         frame[fast.AMPLITUDE] = amplitude
         frame[fast.SHARE] = round(command.lower_share * fast.SHARE_ONE)
         frame[fast.CUT_SQUARED] = round(fast.SINE_ONE * sin(command.cut_rad)) ** 2
-        half = round(command.block_v / self.v_per_code) + self._clamp
+        choke_v = self._choke_v_per_a_hz * command.amplitude_a * command.hz
+        frame[fast.CHOKE] = round(choke_v / self.v_per_code)
+        # The levels are counted from the zero level, which has two diodes. The half level has one.
+        diodes = self.control[fast.DIODES]
+        half = round(command.block_v / self.v_per_code) - (diodes >> 1)
         frame[fast.HALF_LEVEL] = half
-        frame[fast.LOW_MIDDLE] = (half >> 1) + self._clamp
-        frame[fast.HIGH_MIDDLE] = (half + round(command.string_v / self.v_per_code)) >> 1
+        frame[fast.LOW_MIDDLE] = half >> 1
+        frame[fast.HIGH_MIDDLE] = (half + round(command.string_v / self.v_per_code) - diodes) >> 1
         frame[fast.HOLD] = 0 if amplitude else gates.OFF

@@ -33,10 +33,12 @@ TRIP_SQUARED = const(10)
 BAND = const(11)
 LEAD = const(12)  # current gained over the loop's delay, in 1/256 code per code of voltage
 PULL = const(13)  # voltage asked per code of current error, in 1/256 code
+DIODES = const(14)  # the drop at the zero level, where two clamp diodes conduct
+INTEGRAL = const(15)  # the weight of the summed error, in 1/256
 # ...and core 1 writes these.
-TAKEN = const(14)
-EXIT = const(15)
-CONTROL_WORDS = const(16)
+TAKEN = const(16)
+EXIT = const(17)
+CONTROL_WORDS = const(18)
 
 # A frame. Core 1 adds to the sums...
 CHARGE = const(0)  # 16 words: the current, summed under the row of Table 2 that carried it
@@ -55,7 +57,8 @@ LOW_MIDDLE = const(24)  # halfway between the zero level and the half level
 HIGH_MIDDLE = const(25)  # halfway between the half level and the full one
 HOLD = const(26)  # gates.OFF to keep the gates off, or 0
 CUT_SQUARED = const(27)  # the reference is 0 where the sine's square is above this
-FRAME_WORDS = const(28)
+CHOKE = const(28)  # the amplitude of the choke's voltage
+FRAME_WORDS = const(29)
 
 # Values of EXIT.
 RUNNING = const(0)
@@ -88,6 +91,10 @@ _B = const(4)
 _C = const(2)
 _D = const(1)
 _OFF = const(16)
+# Against windup, the summed error fades over 64 periods, and an error of 128 codes clears it.
+_MEMORY = const(6)
+_LINEAR = const(128)
+_LINEAR_BITS = const(8)
 _QUARTER = const(SINE_STEPS // 4)
 
 
@@ -98,9 +105,13 @@ _QUARTER = const(SINE_STEPS // 4)
 def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32, sine: ptr32) -> int:
     """Make A, B, C and D from each pair of samples, until stopped or tripped.
 
-    With e = i - i*, the bridge is asked for u = v + PULL e. A and B pick the two levels around u,
-    and D picks between them with hysteresis on what e will have become when the gates move,
-    e + LEAD (v - the levels' middle). With PULL = LEAD = 0 these are equations 13, 14 and 16.
+        e = (i - i*) + INTEGRAL sum(i - i*)
+        u = v - drop + PULL e
+
+    The bridge is asked for u, where the drop is what the choke and the diodes take at i*. A and B
+    pick the two levels around u. D picks between them, with hysteresis on what e will have become
+    when the gates move: e + LEAD (v - drop - the levels' middle). With no INTEGRAL, PULL, LEAD or
+    drop, these are the paper's equations 13, 14 and 16.
     """
     adc = ptr32(control[ADC_ADDRESS])
     gates = ptr32(control[GATES_ADDRESS])
@@ -113,8 +124,9 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32, sine: ptr32) -> int
     band = control[BAND]
     lead = control[LEAD]
     pull = control[PULL]
+    integral = control[INTEGRAL]
     cause = STOPPED
-    turn = phase = index = reference = row = carried = c = d = 0
+    turn = phase = index = reference = row = carried = c = d = diodes = drop = summed = 0
     adc[_CS] = control[ADC_START]
 
     while control[RUN]:
@@ -134,8 +146,16 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32, sine: ptr32) -> int
         i = x
         x -= reference
         error = x
+        if (x + _LINEAR) >> _LINEAR_BITS:
+            summed = 0
+        else:
+            x += summed - (summed >> _MEMORY)
+            summed = x
+            x = (x * integral >> 8) + error
+            error = x
 
-        x = (x * pull >> 8) + v
+        net = v - drop
+        x = (x * pull >> 8) + net
         if x >> 31:
             if (x + frame[HALF_LEVEL]) >> 31:
                 row = _B
@@ -149,7 +169,7 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32, sine: ptr32) -> int
         else:
             row = _A | _B
             x = 0 - frame[HIGH_MIDDLE]
-        x = ((x + v) * lead >> 8) + error
+        x = ((x + net) * lead >> 8) + error
         if (x + band) >> 31:
             d = _D
         elif not (x - band) >> 31:
@@ -183,11 +203,13 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32, sine: ptr32) -> int
                 frame[IN_PHASE] = (x * v >> 12) + frame[IN_PHASE]
                 x = sine[index + _QUARTER]
                 frame[QUADRATURE] = (x * v >> 12) + frame[QUADRATURE]
+                drop = (x * frame[CHOKE] >> 12) + diodes
         elif x:
             x = phase
             index = x >> 18
             c = ((x & SHARE_ONE - 1) - frame[SHARE]) >> 31 & _C
             x = sine[index]
+            diodes = (x >> 31 | 1) * control[DIODES]
             if (frame[CUT_SQUARED] - x * x) >> 31:
                 x = 0
             reference = x * frame[AMPLITUDE] >> 12

@@ -1,15 +1,13 @@
 """The NPC stage's part of the board file."""
 
-from evencell.config.parts import ANALOG_GPIO, GPIO, I2C_PINS, i2c_port
+from evencell.config.parts import ANALOG_GPIO, GPIO, I2C_PINS, check_i2c
 from evencell.config.schema import Many, Number, OneOf, Rule, Table, Whole, require
+from evencell.stages.npc.ratings import HIGHEST_HZ, LOWEST_HZ
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from evencell.config import Board
 
-LOWEST_HZ = 45
-HIGHEST_HZ = 65
-BLOCK_MARGIN = 0.94  # of cell_limit_a, for each block: room for the sensor's and the ADC's gain
 _SENSE_SPAN_V = 1.6  # of the ADC's 1.65 V on each side of its middle
 
 
@@ -52,7 +50,7 @@ def check(board: "Board") -> None:
     line, bridge, parts, charge = board["line"], board["bridge"], board["parts"], board["charge"]
     limits = board["profile"]["limits"]
     require(board["battery"]["cells"] == 2, "battery.cells", "the NPC stage charges 2 blocks")
-    i2c_port(board["pins"])
+    check_i2c(board["pins"])
     monitor = board["monitor"]
     require(
         monitor["heat_sink_address"] != monitor["address"],

@@ -2,17 +2,17 @@
 
 from math import sin
 
-from evencell.charge import VoltageLoop
-from evencell.config.board import UNMEASURED, lowest_recoverable_v
 from evencell.drivers.adc import MID_CODE, QUIET_CODES
 from evencell.drivers.block_monitor import BlockMonitor
+from evencell.margins import UNMEASURED, lowest_recoverable_v
 from evencell.safety.faults import Trip
 from evencell.stages.base import Stage
 from evencell.stages.npc.balance import Balance
 from evencell.stages.npc.core1 import Command, NpcCore1
 from evencell.stages.npc.line import Foldback, PhaseLock, Survey
 from evencell.stages.npc.notch import Notch, power_share
-from evencell.stages.npc.rules import HIGHEST_HZ, LOWEST_HZ
+from evencell.stages.npc.ratings import HIGHEST_HZ, LOWEST_HZ
+from evencell.stages.npc.voltage import VoltageLoop
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -132,8 +132,8 @@ class PowerStage(Stage):
         self._starved, self.degraded, self.pace = False, "", 1
         self.pack.amps[0] = self.pack.amps[1] = self.pack.string_a = 0.0
 
-    def tapered(self, target: "Target") -> bool:
-        return super().tapered(target) and self.tapered_alike()
+    def tapered(self) -> bool:
+        return super().tapered() and self.tapered_alike()
 
     def gate_pins(self) -> list[tuple[str, int]]:
         return [(f"S{n + 1}", gpio) for n, gpio in enumerate(self.board["pins"]["gates"])]

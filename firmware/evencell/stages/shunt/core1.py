@@ -9,7 +9,7 @@ from evencell.drivers import adc, pwm
 from evencell.safety.faults import Trip
 from evencell.stages.core1 import Core1
 from evencell.stages.shunt import fast
-from evencell.stages.shunt.rules import VISIT_US, unit_ohm
+from evencell.stages.shunt.ratings import VISIT_US, unit_ohm
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

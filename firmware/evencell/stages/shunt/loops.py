@@ -9,8 +9,11 @@ class PiLoop:
     """i = Kp e + Ki integral(e dt),  e = V_A - v,  Kp = 0.2 / R,  Ki = 0.25 / (R s)
 
     It is stable up to five times the profile's R, and damps a full lead-acid block's double layer.
-    Unlike charge.VoltageLoop it adds increments and has no integral to wind up, so it can ride on a
+    Unlike the NPC's loop it adds increments and has no integral to wind up, so it can ride on a
     ceiling that moves in every tick, and leave it just before V_A.
+
+    A PI loop lags behind a ramp, and a cell rises steeply at the end of its curve. So any excess
+    over V_A beyond `near` is integrated four times more.
     """
 
     near = 0.003  # of V_A: how close it holds a group
@@ -25,7 +28,8 @@ class PiLoop:
         error_v = limit_v - volts
         # Near V_A the ceiling comes down to the string's current, so diverting begins at once.
         ceiling_a = string_a + min(step_a, max(error_v * self._per_ohm, 0.2 * step_a))
-        amps = self._amps + (0.2 * (error_v - self._error_v) + 0.025 * error_v) * self._per_ohm
+        summed_v = error_v + 4 * min(0, error_v + self.near * limit_v)
+        amps = self._amps + (0.2 * (error_v - self._error_v) + 0.025 * summed_v) * self._per_ohm
         self._error_v = error_v
         self._amps = amps = -step_a if amps < -step_a else ceiling_a if amps > ceiling_a else amps
         return amps

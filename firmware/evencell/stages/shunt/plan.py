@@ -1,8 +1,8 @@
 """Shares the current out among the source and the converters."""
 
-from evencell.config.board import UNMEASURED
+from evencell.margins import UNMEASURED
 from evencell.stages.shunt.loops import DeadBandLoop, PiLoop
-from evencell.stages.shunt.rules import string_ceiling_a
+from evencell.stages.shunt.ratings import string_ceiling_a
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

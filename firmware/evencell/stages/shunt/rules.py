@@ -5,16 +5,15 @@ from math import sqrt
 from evencell.config import parts
 from evencell.config.parts import ANALOG_GPIO, GPIO, SENSE_SPAN_V
 from evencell.config.schema import Many, Number, OneOf, Rule, Table, Whole, require
+from evencell.stages.shunt.ratings import VISIT_US, input_spans, string_ceiling_a, unit_ohm
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from evencell.config import Board
 
 MOST_GROUPS = 6
-VISIT_US = 16  # core 1 looks at one group in this time
-TRIP_BANDS = 4  # and trips when that group is this many bands from where it should be
+TRIP_BANDS = 4  # core 1 trips when a group is this many bands from where it should be
 
-_LIMIT_SHARE = 0.95  # of cell_limit_a, which trips
 _MOST_CELLS = 96
 _LEAST_BAND_V = 0.025  # at the ADC: ten times its noise
 
@@ -66,19 +65,6 @@ def tables() -> "dict[str, Rule]":
     }
 
 
-def input_spans(board: "Board") -> list[list[int]]:
-    """For each group, the cells across each of its monitor inputs. An odd one out is on top."""
-    span = board["monitor"]["cells_per_input"]
-    return [[span] * (n // span) + [1] * (n % span) for n in board["groups"]["series"]]
-
-
-def string_ceiling_a(board: "Board") -> float:
-    """The most that the firmware sends through the string."""
-    charge = board["charge"]
-    ceiling_a: float = _LIMIT_SHARE * charge["cell_limit_a"]
-    return min(ceiling_a, charge["current_a"]) if board["source"]["hold"] == "string" else ceiling_a
-
-
 def needed_w(board: "Board") -> float:
     """The output power of the largest group's converter while all but one divert:
 
@@ -94,11 +80,6 @@ def needed_w(board: "Board") -> float:
     )
     string_a = min(string_ceiling_a(board), source_a * count / (count * (1 - eta) + eta))
     return float(eta * max(series) * board["charge"]["charge_v"] * string_a)
-
-
-def unit_ohm(board: "Board") -> float:
-    """In discontinuous conduction a flyback draws i = v d^2 / (2 L f). This is 2 L f."""
-    return float(2e-3 * board["flyback"]["inductance_uh"] * board["flyback"]["khz"])
 
 
 def check(board: "Board") -> None:
@@ -192,7 +173,7 @@ def _check_flybacks(board: "Board") -> None:
 
 def _check_sensors(board: "Board") -> None:
     monitor, string, sensor = board["monitor"], board["string"], board["current_sensor"]
-    parts.i2c_port(board["pins"])
+    parts.check_i2c(board["pins"])
     input_v = board["profile"]["limits"]["max_v"] * monitor["cells_per_input"]
     require(
         input_v <= 5 * monitor["divider"],

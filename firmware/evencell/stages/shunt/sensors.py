@@ -5,7 +5,7 @@ from evencell.drivers.cell_monitor import CellMonitor
 from evencell.drivers.ina226 import Ina226
 from evencell.drivers.ltc_inputs import LtcInputs
 from evencell.safety.faults import Trip
-from evencell.stages.shunt.rules import input_spans
+from evencell.stages.shunt.ratings import input_spans
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

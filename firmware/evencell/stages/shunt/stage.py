@@ -117,9 +117,9 @@ class PowerStage(Stage):
     def all_at_limit(self, target: "Target") -> bool:
         return self.at_limit(target)
 
-    def tapered(self, target: "Target") -> bool:
+    def tapered(self) -> bool:
         """Without balancing only one group fills, so the absorption time ends the charge."""
-        return self.board["balance"] and super().tapered(target) and self.tapered_alike()
+        return self.board["balance"] and super().tapered() and self.tapered_alike()
 
     def gate_pins(self) -> list[tuple[str, int]]:
         return [(f"S{n}", gpio) for n, gpio in enumerate(self.board["pins"]["gates"], 1)]
