@@ -41,7 +41,7 @@ quick-tests: setup
 lint: setup $(PICO_STUBS)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy host_sim benchmarks wiring examples
+	$(BIN)/mypy host_sim harness benchmarks wiring examples
 	$(BIN)/mypy --config-file mypy-pico.ini
 
 bench: setup $(if $(ONLY),,long-tests)

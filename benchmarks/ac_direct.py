@@ -1,18 +1,16 @@
 """The AC-direct stage: its two policies on random packs, its scenarios, and its fast loop."""
 
-import functools
 from collections.abc import Iterator
 from itertools import product
-from random import Random
 from statistics import median
-from typing import Any, NamedTuple
 
-from benchmarks.common import Row, emulator_missing, in_parallel, print_table, under_load
+from benchmarks.common import Row, in_parallel, print_table
+from harness.ac_direct import behind_transformer, random_pack
+from harness.emulated import emulator_missing, under_load
 from host_sim import simulate
 from host_sim.inputs.setup import load_setup
-from host_sim.report.headline import duration, problems
+from host_sim.report.headline import duration
 from host_sim.rigs.ac_direct.figures import edge_errors_us
-from host_sim.rigs.ac_direct.plant import AcDirectPlant
 from host_sim.run.run import Run
 
 _SCENARIOS = (
@@ -21,22 +19,6 @@ _SCENARIOS = (
     ("ac-direct-full-size", "runs"),
     ("ac-direct-45", "runs"),
 )
-
-
-def random_pack(seed: int, policy: str) -> dict[str, Any]:
-    """The summary of a charge from 5 to 60 %, with capacities +-10 % and resistances +-30 %."""
-    rng = Random(seed)
-    soc, capacity, resistance = (
-        [rng.uniform(*span) for _ in range(4)] for span in ((5, 60), (90, 110), (70, 130))
-    )
-    return simulate(
-        "ac-direct-charge",
-        soc=soc,
-        capacity_pct=capacity,
-        resistance_pct=resistance,
-        seed=seed,
-        settings={"policy": policy},
-    ).summary
 
 
 def _policies() -> Iterator[Row]:
@@ -79,29 +61,6 @@ def _edges(hz: int) -> Row:
     gap = max(abs(other / amps[0] - 1).max() for other in amps[1:])
     errors_us = edge_errors_us(runs[0])
     return (f"{hz} Hz", len(errors_us), f"{max(map(abs, errors_us)):.1f} µs", f"{100 * gap:.1f} %")
-
-
-class Stresses(NamedTuple):
-    problems: list[str]
-    edges: int  # of the gates, in the last 0.2 s
-    rectifier_v: float
-    regulator_a: float
-    clamp_w: float
-
-
-@functools.cache
-def behind_transformer(engine: str, uh: float, ohm: float) -> Stresses:
-    changes = {"pack.soc_pct": [20, 10, 15, 40], "line.leakage_uh": uh, "line.source_ohm": ohm}
-    with Run(load_setup("ac-direct-charge", None, changes), engine, 0.3) as run:
-        result = run.finish()
-    assert isinstance(run.plant, AcDirectPlant)
-    return Stresses(
-        problems(result),
-        int((result.gates.times_ns > 0.1e9).sum()),
-        max(run.plant.rectifier.peak_v, float(result.waveform["rect_v"].max())),
-        float(result.waveform["regulator_a"].max()),
-        run.plant.rectifier.clamped_j / 0.3,
-    )
 
 
 def _transformer(engine: str, uh: float, ohm: float) -> Row:

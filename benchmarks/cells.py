@@ -1,109 +1,38 @@
 """How well profiles fit and the estimator follows, and what a long log costs."""
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterable
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks import cells_packs as packs
-from benchmarks.cells_packs import CHARGES, MAKES, READINGS, another_make, worst_under_charge
 from benchmarks.common import print_table
-from host_sim.fitting.checking import check
-from host_sim.fitting.profiles import fit_profile, load_for_replay, runnable
-from host_sim.fitting.replay import SETTLED_S, Profile, replay_cell, replay_gauge
+from harness import gauged as packs
+from harness.cells import (
+    BOOTS,
+    LEAF,
+    OFFSETS_A,
+    PANASONIC,
+    TEMPERATURES,
+    accuracy,
+    booted,
+    in_the_cold,
+)
+from harness.gauged import CHARGES, MAKES, READINGS, another_make, worst_under_charge
+from host_sim.fitting.replay import replay_cell
 from host_sim.inputs.boards import load_profile
-from host_sim.logs.log import Hints, Log, read_log
+from host_sim.logs.log import Log
 
-_ROOT = Path(__file__).parent.parent
-_DATA = Path(os.environ.get("EVENCELL_DATA") or _ROOT.parent / "shared/data")
-LEAF = _DATA / "leaf-cell"
-PYBAMM = _ROOT / "tests/data/cells"
-PANASONIC = _DATA / "panasonic-cell"
-TEMPERATURES = {"25c": "25", "0c": "0", "minus10c": "\N{MINUS SIGN}10"}
 _DOUBTS = ("Within its doubt (%)", "Median doubt")
-BOOTS = (0.8, 0.6, 0.4)
-_PANASONIC_AH = 2.78
-_OFFSETS_A = {"Leaf": 0.3, "Chen2020": 0.05, "Prada2013": 0.023}
 # A child's peak memory starts at its parent's, so a small process stands between.
 _PEAK_MEMORY = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
-
-
-@cache
-def fitted_and_unseen(cell: str) -> tuple[Profile, Log]:
-    """A profile fitted to the cell's pulse test alone, and another log of the same cell."""
-    if cell == "Leaf":
-        pulses = LEAF / "hppc-25c.csv"
-        unseen = read_log(LEAF / "discharge-1c.csv", Hints(columns=("2", "9", "10")))
-    else:
-        pulses = PYBAMM / f"{cell.lower()}-pulses.csv"
-        unseen = read_log(PYBAMM / f"{cell.lower()}-load.csv")
-    return runnable(fit_profile([read_log(pulses)]).profile, pulses), unseen
-
-
-@cache
-def panasonic(test: str, temperature: str) -> Log:
-    return read_log(PANASONIC / f"{test}-{temperature}.csv")
-
-
-@cache
-def panasonic_profile(*temperatures: str) -> Profile:
-    """Fitted to the pulse tests at these temperatures."""
-    logs = [panasonic("pulses", temperature) for temperature in temperatures]
-    return runnable(fit_profile(logs).profile, PANASONIC)
-
-
-def in_the_cold(temperature: str) -> tuple[float, ...]:
-    """On a drive cycle: the error in mV, and in points if true, misled, and fitted at 25 C."""
-    profile, log = panasonic_profile(*TEMPERATURES), panasonic("drive", temperature)
-
-    def error_pct(used: Profile, start: float = 1, offset_a: float = 0) -> float:
-        from_s = 0 if start == 1 else SETTLED_S
-        return 100 * (
-            truth.rms(replay_gauge(used, log, start, offset_a).soc - truth.soc, from_s) or 0
-        )
-
-    truth = replay_cell(profile, log, 1)
-    misled = max(error_pct(profile, 0.8, offset_a) for offset_a in (0.03, -0.03))
-    return 1000 * truth.rms_v(), error_pct(profile), misled, error_pct(panasonic_profile("25c"))
-
-
-def booted(temperature: str, soc: float) -> tuple[float, float, float]:
-    """On nmc, from this charge of a drive cycle: the RMS error, and the doubt's figures."""
-    log, capacity_ah = panasonic("drive", temperature), _PANASONIC_AH
-    from_s = log.time_s[np.argmax(log.charge_ah <= (soc - 1) * capacity_ah)]
-    result = check(load_for_replay("nmc", capacity_ah), log, from_s=from_s)
-    return result["soc_rms_pct"], result["within_doubt_pct"], result["doubt_pct"]
-
-
-def accuracy(cell: str) -> tuple[float, ...]:
-    """On its unseen log: the error in mV, and in points if true, misled, and misled under load."""
-    profile, log = fitted_and_unseen(cell)
-    plain = check(profile, log)
-    start = plain["start_soc_pct"] / 100
-    soc = replay_cell(profile, log, start).soc
-    k = int(np.argmax(abs(soc - 0.6) < 0.03))
-    rest = log.from_row(k)
-    from_rest = [(log, start, 0.2 if start < 0.5 else -0.2)]
-    under_load = [(rest, soc[k], 0.2), (rest, soc[k], -0.2)]
-    misled = [
-        max(
-            check(profile, *case, offset_a=sign * _OFFSETS_A[cell])["soc_rms_settled_pct"]
-            for case in group
-            for sign in (1, -1)
-        )
-        for group in (from_rest, under_load)
-    ]
-    return plain["voltage_rms_mv"], plain["soc_rms_pct"], *misled
 
 
 def _tenths(figures: Iterable[float]) -> list[str]:
@@ -143,7 +72,7 @@ def main() -> None:
         ("Cell", *columns),
         (
             (cell, offset_a, *_tenths(accuracy(cell)))
-            for cell, offset_a in _OFFSETS_A.items()
+            for cell, offset_a in OFFSETS_A.items()
             if cell != "Leaf" or LEAF.is_dir()
         ),
     )

@@ -3,25 +3,14 @@
 import sys
 from collections.abc import Callable, Iterator
 from itertools import product
-from random import Random
 
-import numpy as np
-
-from benchmarks import combined
-from benchmarks.common import Row, emulator_missing, in_parallel, print_table
-from benchmarks.injected import (
-    FORCED,
-    RIGS,
-    Trial,
-    applicable,
-    quickest_engine,
-    trial,
-    unforced,
-)
+from benchmarks.common import Row, in_parallel, print_table
+from harness import combined
+from harness.emulated import emulator_missing
+from harness.hazards import noisy_charge, over_current_s
+from harness.injected import FORCED, RIGS, Trial, applicable, quickest_engine, trial, unforced
 from host_sim import Bench, engines, simulate
-from host_sim.inputs.setup import load_setup
 from host_sim.run.events import FAULTS
-from host_sim.run.run import Run
 
 _MOMENTS, _EMULATED_MOMENTS, _SURGES, _CHARGES = 10, 3, 4, 20
 _HEAP_S = 5
@@ -135,41 +124,6 @@ def free_heap(rig: str) -> list[int]:
             bench.wait(0.9)
             free.append(bench.status()["free_bytes"])
     return free
-
-
-def over_current_s(seed: int, engine: str = "emulator") -> float:
-    """A double surge lifts the line above the string, and the diodes conduct."""
-    surge = f"line-surge@{Random(seed).uniform(0.2, 0.22)}"
-    setup = load_setup("npc-charge", faults=[surge, surge], seed=seed)
-    with Run(setup, engine, 0.25) as run:
-        result = run.finish()
-    beyond = np.abs(result.waveform["line_a"]) > setup.board["bridge"]["trip_a"]
-    n = int(beyond.argmax())
-    crossing_s = np.interp(
-        setup.board["bridge"]["trip_a"],
-        np.abs(result.waveform["line_a"][n - 1 : n + 1]),
-        result.waveform["time_s"][n - 1 : n + 1],
-    )
-    assert beyond.any()
-    assert result.gates.states[-1] == 0
-    return float(result.gates.times_ns[-1] / 1e9 - crossing_s)
-
-
-def noisy_charge(rig: str, seed: int, speed_up: int = 0) -> tuple[str, int]:
-    """A pack that the firmware is not told of, with spikes on its readings."""
-    random, cells = Random(seed), load_setup(RIGS[rig]).board["battery"]["cells"]
-    level = random.uniform(20, 70)
-    summary = simulate(
-        RIGS[rig],
-        soc=[level + random.uniform(-8, 8) for _ in range(cells)],
-        capacity_pct=[random.uniform(90, 110) for _ in range(cells)],
-        resistance_pct=[random.uniform(70, 130) for _ in range(cells)],
-        faults=["sensor-spikes@1"],
-        seed=seed,
-        settings={"battery.speed_up": speed_up} if speed_up else {},
-    ).summary
-    faults = (fault["name"] for fault in summary["faults"])
-    return " ".join([summary["outcome"], *faults]), len(summary["violations"])
 
 
 def float_day() -> tuple[str, int]:

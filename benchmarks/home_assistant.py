@@ -17,8 +17,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from benchmarks.broker import Mosquitto, Subscriber, free_port, mosquitto_path
-from benchmarks.common import Row, evencell, print_table
+from benchmarks.common import Row, print_table
+from harness.broker import Mosquitto, Subscriber, free_port, mosquitto_path
+from harness.command import evencell
 from host_sim import paths
 
 _PACKAGES = ("homeassistant==2024.3.3", "paho-mqtt==1.6.1", "aiohttp_cors", "janus==1.0.0")

@@ -7,14 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import (
-    Row,
-    emulator_missing,
-    in_parallel,
-    pico_script,
-    print_table,
-    under_load,
-)
+from benchmarks.common import Row, in_parallel, print_table
+from harness.emulated import emulator_missing, pico_script, under_load
 from host_sim import simulate
 from host_sim.analysis import power_quality
 from host_sim.inputs.setup import load_setup

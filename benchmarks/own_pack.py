@@ -6,18 +6,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.common import Row, in_parallel, print_table
+from harness.packs import PACKS
 from host_sim import Bench, simulate
 from host_sim.measuring.cli import measure_on
 from host_sim.new.cli import new
 from host_sim.report.headline import problems
 
-PACKS = (
-    ("ladder", 4, "nmc", 3),
-    ("ladder", 8, "lifepo4", 100),
-    ("ac-direct", 3, "lto", 1.5),
-    ("npc", 2, "lead-acid-12v", 40),
-    ("shunt", 4, "nmc", 3),
-)
 _CAPACITY_PCT, _RESISTANCE_PCT = (80, 105, 92, 100), (130, 80, 100, 170)
 _SPEED_UP = 10
 

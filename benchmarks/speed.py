@@ -5,8 +5,9 @@ from math import isnan
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import released
-from benchmarks.common import emulator_missing, print_table
+from benchmarks.common import print_table
+from harness import released
+from harness.emulated import emulator_missing
 
 _HERE = Path(__file__).parent.parent
 # Each scenario, and the seconds to run on the averaged engine.

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from benchmarks.common import emulator_missing
+from harness.emulated import emulator_missing
 from host_sim import cli
 from host_sim.logs.log import Hints, read_log
 

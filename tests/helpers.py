@@ -20,7 +20,9 @@ from rehearsal import in_background
 
 needs_emulator = pytest.mark.emulator
 EMULATOR = pytest.param("emulator", marks=needs_emulator)
-CASES = Path(__file__).parent / "data" / "cases"
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+CASES = DATA / "cases"
 MS = 10**6
 ONBOARD = 1 << 25 | 1 << 23  # the LED, and the regulator's mode
 LED = 1 << 25

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from benchmarks import released
+from harness import released
 from helpers import Probed, firmware_module, needs_emulator, serving, without_repeats
 from host_sim import Bench, InputError, Result, cli, simulate
 from host_sim.device.deploy import deploy

@@ -7,7 +7,7 @@ from wiring.sensors import LOGIC_V, gp
 from wiring.sheet import Point, Sheet, ohms, si
 
 BOARD = "ac-direct"
-# The regulator's parts, which benchmarks/spice builds too.
+# The regulator's parts, which harness/spice builds too.
 INTEGRATOR_OHM, INTEGRATOR_F, GATE_OHM = 680.0, 1e-9, 47.0
 AMPLIFIER_V, BACK_OFF_OHM = 5.0, 1e6
 WATCH_OHM, WATCH_DIODE_V = 10e3, 0.55  # the pull-up and the diode that watch Q1's drain

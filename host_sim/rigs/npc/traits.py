@@ -7,7 +7,7 @@ from host_sim.inputs.rules import FIRMWARE
 from host_sim.inputs.traits import Reach, Traits
 
 # Of the line current at its trip: the firmware's headroom, less the losses in the transformer and
-# the bridge. tests/test_warnings.py holds it to the plant.
+# the bridge. A test holds it to the plant.
 USABLE_SHARE = 0.85 * 0.86
 
 

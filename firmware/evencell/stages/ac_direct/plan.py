@@ -42,9 +42,8 @@ class Planner:
 
     def take_reading(self) -> None:
         """Every float takes heap, so the cells are added up once, and not for each window."""
-        taps_v, tap_v, k = self._taps_v, 0.0, 0
-        for volts in self._pack.volts:
-            k += 1
+        taps_v, tap_v = self._taps_v, 0.0
+        for k, volts in enumerate(self._pack.volts, 1):
             taps_v[k] = tap_v = tap_v + volts
 
     def load_v(self, lowest: int, highest: int) -> float:

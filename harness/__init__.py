@@ -1,0 +1,1 @@
+"""Rigs, packs and measurements that both the tests and the benchmarks use."""
