@@ -47,8 +47,7 @@ class Supervisor:
     ) -> None:
         self._board, self._log = board, log
         self._guard = guard = Guard(board["pins"])
-        models = cell_models(board)
-        self._model = models[0]
+        self._models = models = cell_models(board)
         self.pack = pack = Pack([model.series_ohm for model in models], calibration)
         self.gauge = Gauge(models, pack, estimates)
         self.watch = Watch()
@@ -56,7 +55,7 @@ class Supervisor:
         self.stage: Stage = stage_class(board, pack, self.watch, guard)
         self.monitor = Monitor(board, models, pack, self.watch, guard)
         self._target = Target(board, pack)
-        self._charger = Charger(self.stage, self._target, self.gauge, self._model)
+        self._charger = Charger(self.stage, self._target, self.gauge, models[0])
         self._backoff = RetryBackoff(board)
         self._service: Service | None = None
         self.latched = Latch()
@@ -242,7 +241,7 @@ class Supervisor:
         elif mode == SERVICE:
             from evencell.unattended.service import Service
 
-            self._service = Service(self.stage, target, self._charger, self._model)
+            self._service = Service(self.stage, target, self._charger, self._models)
             self._enter(SERVICE, "charging")
         else:
             if target.loaded and self._guard.load:

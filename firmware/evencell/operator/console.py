@@ -38,7 +38,7 @@ COMMANDS = (
 )
 _MOST_STREAM_MS = 3_600_000
 _MOST_WAITING = 16  # lines; any more stay with USB
-_MOST_STARVED_MS = 600
+_MOST_STARVED_MS = 1500
 _LONG_STRING = 16
 # Their replies take twice as long as a sample to make.
 _LONG = (b"channels", b"faults", b"get", b"history", b"status")
@@ -98,10 +98,11 @@ class Console:
             self._half = None
 
     def _has_time(self, need_ms: int, dt_ms: int, until_ticks_ms: "Any") -> bool:
-        """A rig whose ticks never leave enough still answers, now and then."""
+        """A record waits for a tick with time for it. It asks for less the longer it waits."""
         self._starved_ms += dt_ms
         spare_ms = time.ticks_diff(until_ticks_ms, time.ticks_ms())
-        if spare_ms < need_ms and self._starved_ms < _MOST_STARVED_MS:
+        patience = 1 - (self._starved_ms / _MOST_STARVED_MS) ** 3
+        if patience > 0 and spare_ms < need_ms * patience:
             return False
         self._starved_ms = 0
         return True

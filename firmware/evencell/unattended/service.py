@@ -1,6 +1,7 @@
 """`start service`: the load stays on, and the source keeps the pack charged whenever it can."""
 
 from evencell.charge import BALANCE, CHARGE, DISCHARGE
+from evencell.gauge.floor import Floor
 from evencell.margins import UNMEASURED
 from evencell.states import DONE, FLOAT, IDLE
 from evencell.timing import MINUTE_MS, OnDelay, cell_ms
@@ -12,28 +13,24 @@ if TYPE_CHECKING:
     from evencell.gauge.model import CellModel
     from evencell.stages.base import Stage
 
-_BACK_SOC = 0.1  # over the reserve, so that the load then runs for a useful time
+_BACK_SOC = 0.05  # over the reserve, so that the load then runs for a useful time
 _BACK_SHARE = 1.02  # of the cutoff
 _LEAST_OFF_MS = 10 * MINUTE_MS  # a cold pack sags to the cutoff at once, and springs back
-_LEAST_CAPACITY = 0.8  # of the board file's: the usual end of a cell's life
-_MOST_MISREAD = 0.25  # a hobby LiPo holds this much less than a round cell at the same voltage
-_AGREED_SOC = 0.9  # above this all makes read alike
 _STOP_THE_LOAD = ("discharge-temperature", "cell-low")
 
 
 class Service:
     def __init__(
-        self, stage: "Stage", target: "Target", charger: "Charger", model: "CellModel"
+        self, stage: "Stage", target: "Target", charger: "Charger", models: "list[CellModel]"
     ) -> None:
         assert stage.guard.load
         self._stage, self._pack, self._load = stage, stage.pack, stage.guard.load
         self._target, self._charger = target, charger
         self._cutoff_v: float = stage.board["discharge"]["cutoff_v"]
         self._reserve: float = stage.board["discharge"]["reserve_pct"] / 100
-        self._reserve_v = model.least_rested_v(self._reserve)
+        self._reserve_v = models[0].least_rested_v(self._reserve)
         self._off = OnDelay(cell_ms(stage.board, _LEAST_OFF_MS))
-        self._per_mas = model.per_mas / _LEAST_CAPACITY / len(self._pack.soc)
-        self._soc = 1.0  # the least that the emptiest cell may hold
+        self._floor = Floor(stage.pack, models)
         self._shed = False
         charger.reset()
 
@@ -70,12 +67,8 @@ class Service:
         return doing + "; the load is shed" * self._shed
 
     def _switch_load(self, dt_ms: int) -> None:
-        """The count and the voltage back the estimate up. An old cell's drop is added back."""
-        pack, estimate = self._pack, min(self._pack.soc)
-        counted = self._soc + sum(pack.amps) * dt_ms * self._per_mas
-        if estimate > _AGREED_SOC:
-            counted = estimate
-        soc = self._soc = max(estimate - _MOST_MISREAD, min(counted, estimate))
+        """The voltage backs the estimate up. The drop in an old cell is added back to it."""
+        pack, soc = self._pack, self._floor.step(dt_ms)
         volts = min(pack.lowest_v())
         drop_v = UNMEASURED * max(pack.ohms) * max(0, -min(pack.amps))
         empty = soc <= self._reserve or volts + drop_v <= self._reserve_v or volts <= self._cutoff_v

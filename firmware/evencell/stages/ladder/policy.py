@@ -20,6 +20,7 @@ _LEAST_ROOM_A = 1e-3  # keeps the divisors above zero
 # The planned rule, in full charges. Balancing starts and stops at different spreads, so that the
 # links of a level pack stay off. It starts beyond the estimates' doubt.
 _START_SPREAD, _STOP_SPREAD = 0.005, 0.002
+_USUAL_DOUBT = 0.08  # of two cells. On a flatter curve it stops sooner, or it would chase noise
 _BEYOND_DOUBT_V = 0.05  # past what hysteresis and the curve's error can explain
 # The last of the charge is moved no faster than in this time, which the estimates need to follow.
 # They need longer under the string's current, whose polarisation sways them.
@@ -196,7 +197,10 @@ class Policy:
         """
         soc, doubt = self.pack.soc, self.pack.soc_doubt
         high, low = soc.index(max(soc)), soc.index(min(soc))
-        least = _STOP_SPREAD if self._uneven else _START_SPREAD + doubt[high] + doubt[low]
+        unsure = doubt[high] + doubt[low]
+        least = _START_SPREAD + unsure
+        if self._uneven:
+            least = _STOP_SPREAD + max(0, unsure - _USUAL_DOUBT)
         own_v = self.pack.own_v()
         if own_v[high] - own_v[low] > self._slack_v + _BEYOND_DOUBT_V:  # which leaves no doubt
             least = _STOP_SPREAD

@@ -227,10 +227,13 @@ class PowerStage(Stage):
             self._begin_survey()
 
     def _spare_the_highest(self) -> None:
-        """A cold cell can polarise faster than the links ramp down, so any that feed it stop."""
+        """The links stop if they lift it by more than the room that it has left.
+
+        A cold cell can polarise faster than they would ramp down.
+        """
         pack, self._plan_due_ms = self.pack, 0
         k = pack.volts.index(max(pack.volts))
-        if pack.volts[k] - self._monitor.volts[k] > self._trip_v - self._hurry_v:
+        if pack.volts[k] - self._monitor.volts[k] > max(0, self._trip_v - pack.volts[k]):
             self._links.stop()
             self._duties = []
             self._bridges.switch([])
