@@ -1,1 +1,1 @@
-"""Each cell's state of charge: the cell's model, its estimator, and their pace."""
+"""Estimates each cell's state of charge, capacity and resistance."""

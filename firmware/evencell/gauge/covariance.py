@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     Matrix = array[float]
 
 Z, G, R, S, B = range(5)  # the states, as in estimator.py
-ZZ, GG, RR, RS, SS, BB = 0, 5, 9, 10, 12, 14  # places in the array
+ZZ, GG, RR, RS, SS, BB = 0, 5, 9, 10, 12, 14  # the indices of P[z][z], P[g][g], ... in the array
 
-_PLACES = (  # of P[i][j]
+_PLACES = (  # _PLACES[i][j] is the index of P[i][j] in the array
     b"\x00\x01\x02\x03\x04",
     b"\x01\x05\x06\x07\x08",
     b"\x02\x06\x09\x0a\x0b",
@@ -45,7 +45,10 @@ def times(p: "Matrix", hz: float, hr: float, hs: float) -> list[float]:
 
 
 def correct(p: "Matrix", ph: list[float], variance: float) -> bool:
-    """P = P - K H P, where K = P H' / variance. False if rounding has spoiled P."""
+    """Update the covariance after a measurement: P = P - K H P, where K = P H' / variance.
+
+    `ph` is P H'. Returns False if rounding has left a variance that is not positive.
+    """
     place, sound = 0, True
     for i in range(5):
         gain = ph[i] / variance

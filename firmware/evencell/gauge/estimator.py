@@ -1,22 +1,26 @@
-"""One cell's place on its profile's curve: an extended Kalman filter.
+"""An extended Kalman filter that estimates one cell's state of charge.
 
-No cell is quite its profile, so four of the five states say how this one differs.
+A real cell never matches its profile exactly, so four of the five states describe how it differs.
 
-    z   the charge, from 0 to 1
-    g   the profile's capacity over the cell's
-    r   the cell's series resistance over the profile's
-    s   the same for the RC pairs
-    b   the error of the profile's curve here, in volts
+    z   the state of charge, from 0 to 1
+    g   the nominal capacity divided by the cell's true capacity
+    r   the cell's series resistance divided by the profile's
+    s   the resistance of the cell's RC pairs divided by the profile's
+    b   the bias of the profile's open-circuit voltage (OCV) curve near z, in volts
 
-    predict   z += g i dt / Q,  b fades as the charge moves on     P = F P F' + W
+    predict   z += g i dt / Q,  b decays as charge passes          P = F P F' + W
     measure   v = OCV(z) + r fast + s slow + b                     H = (dOCV/dz, 0, fast, slow, 1)
     correct   x += K (v_read - v),  K = P H' / (H P H' + N)        P = P - K H P
 
 where `fast` and `slow` are the profile's drops across its series resistance and its RC pairs.
 
-The noises W and N adapt: both grow while the model has lately been wrong. A reading that the filter
-cannot explain is set aside as a glitch. The sizes of the noises were chosen on the logs and the
+The process noise W and the measurement noise N are adaptive: both grow when the model has recently
+fitted badly. The innovation is the voltage read less the voltage predicted. A reading with too
+large an innovation is rejected as an outlier. The noise levels were chosen on the logs and the
 simulated packs of docs/cells.md.
+
+Charge is counted in "full charges": multiples of the cell's nominal capacity. A "doubt" is an
+uncertainty in the state of charge, in the same unit.
 """
 
 from array import array
@@ -28,71 +32,88 @@ from evencell.gauge import covariance
 from evencell.gauge.covariance import BB, GG, RR, RS, SS, ZZ, B, G, R, S, Z
 from evencell.gauge.model import LEAST_G, MOST_G, CellModel, within
 
-_FULL = const(1_000_000_000)  # z is an integer: a single-precision float would drop small currents
+# z is stored as an integer, with this value for 1. A single-precision float would round away the
+# change that a small current makes in one step.
+_FULL = const(1_000_000_000)
 
-# Places in a cell's array. After P come the other four states, and averages of the recent errors.
+# Indices in a cell's array. The covariance P comes first, then the states g, r, s and b, and then
+# running statistics of the innovation.
 _G = const(15)
 _R = const(16)
 _S = const(17)
 _B = const(18)
-_MISFIT = const(19)  # the mean square of the error, as a share of the drop under load
-_TREND_V = const(20)  # the mean of the error
-_MISS = const(21)  # the peak of that mean, from 0 to 1
-_DRIFT = const(22)  # the net correction of z
-_REJECTED_S = const(23)  # for how long every reading has been set aside
-_HINT = const(24)  # the last resistance that a stage measured
-_MEMORY = const(25)  # the rest is the model's
-_RECENT_S = const(70)  # the time constant of the averages
+_MISFIT = const(19)  # the mean squared innovation, relative to the squared drop under load
+_TREND_V = const(20)  # the running mean of the innovation
+_MISS = const(21)  # the decaying peak of _TREND_V, scaled from 0 to 1
+_DRIFT = const(22)  # the sum of the recent corrections of z
+_REJECTED_S = const(23)  # for how long every reading has been rejected
+_MEASURED_R = const(24)  # the last resistance that a stage measured
+_MEMORY = const(25)  # from here on the array holds the model's states: see CellModel.at_rest()
+_RECENT_S = const(70)  # the time constant of the running statistics
 
-# The variances in P at the start.
-_START_Z = const(1e-4)  # one point, at best
-_LOST_Z = const(0.04)  # 20 points, when nothing is known
-_START_G = const(0.06)  # a worn cell may hold two thirds of its label
-_START_R = const(2)  # and have four times the resistance
-_START_S = const(0.15)  # resistances rise together, so s is r and this much more
+# The initial variances in P.
+_START_Z = const(1e-4)  # the smallest: a standard deviation of 1 percentage point
+_LOST_Z = const(0.04)  # the largest: 20 percentage points, when nothing is known
+_START_G = const(0.06)  # a worn cell may hold only two thirds of its nominal capacity
+_START_R = const(2)  # a worn cell may have four times the profile's resistance
+_START_S = const(0.15)  # resistances rise together, so s starts as r plus this extra variance
 
-# W: what each second, or each full charge that passes, adds to P.
+# The process noise W: the variance that P gains per second, or per full charge that passes.
 _Z_PER_S = const(1e-9)  # self-discharge, and the current sensor's offset
-_Z_PER_CHARGE = const(1e-5)  # its noise
-_Z_PER_MAKE = const(0.33)  # times the squared make error: another make's curve has another slope
-_G_PER_CHARGE = const(1.6e-5)  # wear
-_R_PER_CHARGE = const(0.008)  # resistance varies along the curve,
-_R_PER_MISFIT = const(2.5)  # and more so where the model fits badly
-_BIAS_SPAN = const(0.025)  # of a full charge: further on, the curve's error is a new one
+_Z_PER_CHARGE = const(1e-5)  # the current sensor's noise
+# Cells of another make have a curve with another slope. This factor multiplies the square of
+# CellModel.make_error().
+_Z_PER_MAKE = const(0.33)
+_G_PER_CHARGE = const(1.6e-5)  # the loss of capacity with wear
+_R_PER_CHARGE = const(0.008)  # resistance varies with the state of charge
+_R_PER_MISFIT = const(2.5)  # extra variance of r and s where the model fits badly
+_BIAS_SPAN = const(0.025)  # b is largely forgotten after this share of a full charge has passed
 
-# N: the variance of one reading.
-_CURVE_SHIFT = const(0.02)  # of a full charge: one reading can place a cell no better
-_NOISE_SHARE = const(0.7)  # of error_v squared is noise, and the rest is b
-_LEAST_MISFIT = const(1e-4)  # the model has the drop right to 1 % at best,
-_MOST_MISFIT = const(0.16)  # and to 40 % at worst
-_ERROR_MEMORY_S = const(12)  # the model's error repeats for this long, so readings count for less
-_HINT_VARIANCE = const(0.0025)  # a stage measures a resistance to 5 %
+# The measurement noise N: the variance of one voltage reading.
+_CURVE_SHIFT = const(0.02)  # one reading gives z to within this much at best
+_NOISE_SHARE = const(0.7)  # the share of the profile's error_v squared that is noise, and not b
+_LEAST_MISFIT = const(1e-4)  # the model predicts the drop under load to 1 % at best
+_MOST_MISFIT = const(0.16)  # the model predicts the drop under load to 40 % at worst
+# The model's error stays correlated for this long, so closer readings each get less weight.
+_ERROR_MEMORY_S = const(12)
+_MEASURED_R_VARIANCE = const(0.0025)  # a stage measures a resistance to 5 %
 
-_GATE = const(9)  # three standard deviations, squared
+_GATE = const(9)  # an innovation beyond three standard deviations is an outlier (3 squared)
 _LONGEST_GLITCH_S = const(60)
-_RELEARN = const(0.002)  # this share of the first variance of r and s is added at a reset
+_RELEARN = const(0.002)  # after a reset, r and s regain this share of their initial variance
 
-# What the model could have wrong, beyond what P allows for, as the filter cannot see it.
-_LEAST_UNSURE = const(0.06)  # of the drop, even where it fits: a steady error looks like charge
+# Terms of `unsure_v`: errors of the model that the filter cannot observe, so P leaves them out.
+# A steady error in the drop looks like a change of charge. So this share of the drop stays
+# uncertain even where the model fits well.
+_LEAST_UNSURE = const(0.06)
 _UNSURE_PER_R = const(0.1)  # a cell with an unusual resistance is unusual in other ways too
-_FAST_WEIGHT = const(0.4)  # the fast drop counts for less, as each step of the current measures it
-_UNKNOWN_UNSURE = const(0.75)  # of the hysteresis that a profile without any may hide
-_COLD_UNSURE = const(12)  # times `cold` and the voltage: at 0 C a cell may rest 0.4 % off its curve
+_FAST_WEIGHT = const(0.4)  # the fast drop is better known, as each step in current measures it
+_UNKNOWN_UNSURE = const(0.75)  # the weight of `unknown_v`, for a profile that gives no hysteresis
+# At 0 C a cell may rest 0.4 % off its curve. This factor multiplies `cold` and the voltage.
+_COLD_UNSURE = const(12)
 
-# Its doubt beside the other cells.
-_FULL_MISS = const(0.6)  # of error_v: a mean error of this size shows that the cell is not followed
-_UNLIKE_DOUBT = const(0.6)  # of the difference between its slow drop and theirs,
-_MOST_SLOW = const(0.3)  # where that drop is worth at most this much charge
+# Terms of `own_doubt`: the uncertainty of this cell's z relative to the other cells.
+# A mean innovation of this share of the profile's error_v shows that the filter is not tracking the
+# cell.
+_FULL_MISS = const(0.6)
+_UNLIKE_DOUBT = const(0.6)  # the weight of the gap between this cell's slow drop and the pack's
+_MOST_SLOW = const(0.3)  # the slow drop counts as at most this much state of charge
 
 
 class Estimator:
-    """P and x share one array, as a float on its own takes four times the heap."""
+    """The filter of one cell.
+
+    The covariance P and the state x share one array, as a separate float takes four times the heap.
+    """
 
     def __init__(self, soc: float, doubt: float, memory: "array[float]", bias_v: float) -> None:
-        """`memory` is the model's. The start stands unless the very next reading is against it."""
+        """Start at `soc`, with the uncertainty `doubt`. `memory` holds the model's states.
+
+        If the very first reading is an outlier, z is read from the curve again at once.
+        """
         self._count = int(_FULL * soc)
         self._numbers = x = array("f", [0] * _MEMORY) + memory
-        x[_G] = x[_R] = x[_S] = x[_HINT] = 1
+        x[_G] = x[_R] = x[_S] = x[_MEASURED_R] = 1
         x[_MISFIT], x[_MISS], x[_REJECTED_S] = _MOST_MISFIT, 0.5, _LONGEST_GLITCH_S
         self._restart(min(_LOST_Z, _START_Z + doubt * doubt / 4), bias_v)
 
@@ -100,28 +121,34 @@ class Estimator:
         return self._count / _FULL
 
     def lean(self) -> float:
-        """The hysteresis: 1 after a long charge, and -1 after a long discharge."""
+        """The hysteresis state: 1 after a long charge, and -1 after a long discharge."""
         return self._numbers[-1]
 
     def state(self) -> tuple[float, float, float, float, float]:
-        """z, two standard deviations of it, g, r and s."""
+        """Return z, two standard deviations of z, g, r and s."""
         x = p = self._numbers
         return self.soc(), 2 * sqrt(p[ZZ]), x[_G], x[_R], x[_S]
 
     def hint(self, measured: float, model: CellModel, cold: float) -> None:
-        """A stage has measured the series resistance, as this multiple of the model's at 25 C.
+        """Correct r and s with a series resistance that the power stage has measured.
 
-        Each new value corrects r and s. P stays, as the same readings also come through step().
+        `measured` is a multiple of the model's resistance at 25 C.
+
+        A value is used only when it changes. P is not reduced, because step() sees the same
+        readings and they must not count twice.
         """
         x = p = self._numbers
-        if abs(measured - x[_HINT]) > 1e-4:
-            error = (measured / model.series_factor(cold) - x[_R]) / (p[RR] + _HINT_VARIANCE)
+        if abs(measured - x[_MEASURED_R]) > 1e-4:
+            error = (measured / model.series_factor(cold) - x[_R]) / (p[RR] + _MEASURED_R_VARIANCE)
             x[_R] += p[RR] * error
             x[_S] += p[RS] * error
-            x[_HINT] = measured
+            x[_MEASURED_R] = measured
 
     def rebase(self, model: CellModel) -> None:
-        """Until charge moves, nothing can tell b from z. So a relaxing voltage is put down to z."""
+        """Move the bias b into z. This is for a pack through which no charge has passed yet.
+
+        Until charge passes, b and z cannot be told apart, so a relaxing voltage is attributed to z.
+        """
         x = self._numbers
         self._count = int(_FULL * model.soc_at(model.rested_v(self.soc()) + x[_B]))
         x[_B] = 0
@@ -136,15 +163,18 @@ class Estimator:
         cold: float,
         mean_factors: float,
     ) -> tuple[float, float, float, float, float]:
-        """`reading_a` flowed while `volts` was read, and `passed` full charges since the last step.
+        """Predict over `dt_s`, and correct the estimate with the voltage reading `volts`.
+
+        `reading_a` is the current that flowed while `volts` was read. `passed` is the charge since
+        the last step, in full charges.
 
         `cold` is 1/T - 1/298.15 K, and `mean_factors` is the pack's mean of r + s. Returns:
 
-        z
+        z          the state of charge
         doubt      two standard deviations of z
-        own_doubt  how far z may be off beside the other cells, whose shared error cancels
-        unsure_v   how much of this voltage the model could have wrong
-        drift      the net correction of z of late
+        own_doubt  the uncertainty of z relative to the other cells, without their common error
+        unsure_v   how large the model's error in this voltage may be
+        drift      the sum of the recent corrections of z
         """
         x = p = self._numbers
         curve_v = model.error_v
@@ -154,14 +184,17 @@ class Estimator:
         )
         self._predict(passed, dt_s, bias_v, make)
         r, s, b, misfit, trend_v, miss, drift = x[_R:_REJECTED_S]
-        hz = slope + s * rise if rise > 0 else slope  # near full, lead-acid's drop tells its z
+        # Near full, a lead-acid cell's charging polarisation rises steeply with z, which adds to
+        # the slope dv/dz.
+        hz = slope + s * rise if rise > 0 else slope
         recent = dt_s / _RECENT_S if dt_s < _RECENT_S else 1
         self._widen(hz, fast_v, slow_v, 2 * recent * trend_v * trend_v)
         x[_MISS] = miss = within(miss - miss * recent, abs(trend_v) / (_FULL_MISS * curve_v), 1)
         ph = covariance.times(p, hz, fast_v, slow_v)
         hph = abs(hz * ph[Z] + fast_v * ph[R] + slow_v * ph[S] + ph[B])
 
-        # The voltage's error, and its variance N at rest and under this load.
+        # Work out the innovation `error_v`, and the parts of its variance N: one that is present at
+        # rest, and one that grows with the load.
         size_v, fast_v, slow_v = abs(slow_v), r * fast_v, s * slow_v
         error_v, shift_v = volts - rested_v - fast_v - slow_v - b, _CURVE_SHIFT * slope + lag_v
         at_rest = _NOISE_SHARE * curve_v * curve_v + shift_v * shift_v
@@ -186,14 +219,14 @@ class Estimator:
             unsure_v += _UNKNOWN_UNSURE * model.unknown_v * (1 + x[-1])
         if cold > 0:
             unsure_v += _COLD_UNSURE * cold * rested_v
-        # An error of the model cancels between two cells only as far as they are alike.
+        # An error of the model cancels between two cells only as far as their resistances match.
         unlike = min((size_v + lag_v) / slope, _MOST_SLOW) * abs(r + s - mean_factors)
         doubt = 2 * sqrt(p[ZZ])
         own_doubt = curve_v / slope + miss * (doubt + _UNLIKE_DOUBT * unlike)
         return count / _FULL, doubt, own_doubt, unsure_v, drift
 
     def _predict(self, passed: float, dt_s: float, bias_v: float, make: float) -> None:
-        """P = F P F' + W. `passed` is the count over the step, in the profile's full charges."""
+        """The prediction step, P = F P F' + W. `passed` is the charge counted, in full charges."""
         x = p = self._numbers
         p[ZZ] += _Z_PER_S * dt_s
         if not passed:
@@ -203,25 +236,33 @@ class Estimator:
         x[_B] *= keep
         covariance.couple(p, Z, G, passed)
         covariance.fade(p, B, keep)
-        wander = (_R_PER_CHARGE + _R_PER_MISFIT * x[_MISFIT]) * moved
+        random_walk = (_R_PER_CHARGE + _R_PER_MISFIT * x[_MISFIT]) * moved
         p[ZZ] += (_Z_PER_CHARGE + _Z_PER_MAKE * make * make) * moved
         p[GG] += _G_PER_CHARGE * moved
-        p[RR] += wander * x[_R] * x[_R]
-        p[SS] += wander * x[_S] * x[_S]
+        p[RR] += random_walk * x[_R] * x[_R]
+        p[SS] += random_walk * x[_S] * x[_S]
         p[BB] += bias_v * bias_v * (1 - keep * keep)
 
     def _widen(self, hz: float, hr: float, hs: float, surplus: float) -> None:
-        """An error that stays on one side shows that P is too small. `surplus` is its square."""
+        """Inflate P when the innovation keeps one sign, which shows that P is too small.
+
+        `surplus` is the variance to add to the predicted voltage. It grows with the square of the
+        mean innovation. One step can at most double a variance.
+        """
         p = self._numbers
         bb, of_slow = p[BB], hs * hs
         wider = 1 + min(1, surplus / (hz * hz * p[ZZ] + hr * hr * p[RR] + of_slow * p[SS] + bb))
         p[ZZ] *= wider
         p[BB] = bb * wider
-        if of_slow > bb:  # the pairs' drop is large enough to be the cause
+        if of_slow > bb:  # the RC pairs' drop is large enough to explain the innovation
             p[SS] *= wider
 
     def _reject(self, model: CellModel, rested_v: float, error_v: float, dt_s: float) -> float:
-        """If it lasts it is no glitch, and z is read from the curve again. Returns z's change."""
+        """Handle an outlier, and return the correction of z.
+
+        A brief outlier is ignored. If outliers persist, the estimate must be wrong, so z is read
+        from the curve again.
+        """
         x = p = self._numbers
         x[_REJECTED_S] += dt_s
         if x[_REJECTED_S] <= _LONGEST_GLITCH_S:
@@ -232,7 +273,7 @@ class Estimator:
         return jump
 
     def _correct(self, ph: list[float], variance: float, error_v: float, bias_v: float) -> float:
-        """x += K error, within what a cell can be. Returns the correction of z."""
+        """Apply x += K error, keeping g, r and s plausible. Returns the correction of z."""
         x, weighted = self._numbers, error_v / variance
         x[_G] = within(LEAST_G, x[_G] + ph[G] * weighted, MOST_G)
         x[_R] = within(0.3, x[_R] + ph[R] * weighted, 10)
@@ -251,9 +292,10 @@ class Estimator:
         p[RR], p[RS], p[SS] = _START_R, _START_R, _START_R + _START_S
 
     def kept(self) -> tuple[float, ...]:
-        """For a reset: z, its doubt, the hysteresis, the RC pairs' drop, b, g, r and s.
+        """Return the values to save across a reset.
 
-        Last is how much of the first variance of r and s is left.
+        They are z, its doubt, the hysteresis state, the RC pairs' drop, b, g, r, s, and the share
+        of the initial variance of r and s that is left.
         """
         x = p = self._numbers
         left = min(1, p[RR] / _START_R, p[SS] / (_START_R + _START_S))
@@ -261,7 +303,11 @@ class Estimator:
         return soc, min(2, doubt), x[-1], sum(x[_MEMORY:-2]), x[_B], g, r, s, left
 
     def recall(self, kept: list[float], with_charge: bool, risen_v: float) -> None:
-        """The time since is unknown. But the voltage's change shows what is left of that drop."""
+        """Restore the values from kept(). Without `with_charge`, restore only g, r and s.
+
+        The time spent switched off is unknown. But `risen_v`, the rise in voltage since the save,
+        shows how much of the RC pairs' drop has relaxed.
+        """
         x = p = self._numbers
         soc, doubt, lean, slow_v, bias_v, x[_G], x[_R], x[_S], left = kept
         for place in (RR, RS, SS):
@@ -269,5 +315,5 @@ class Estimator:
         if with_charge:
             self._count, x[-1], x[_B] = int(_FULL * soc), lean, bias_v
             p[ZZ], x[_REJECTED_S] = doubt * doubt / 4 + _START_Z, 0
-            if len(x) > _MEMORY + 2:  # the slowest pair
+            if len(x) > _MEMORY + 2:  # give the remaining drop to the last RC pair, the slowest
                 x[-3] = within(min(0, slow_v), slow_v + risen_v / x[_S], max(0, slow_v))

@@ -1,4 +1,4 @@
-"""Keeps the pack's states of charge up to date, at a pace that core 0 can afford."""
+"""Keeps the pack's states of charge up to date, spreading the work over core 0's ticks."""
 
 from array import array
 
@@ -17,23 +17,31 @@ if TYPE_CHECKING:
 
     from evencell.pack import Pack
 
-_PERIOD_MS = const(2000)  # of the cell's own time
-_LONG_STRING = const(32)  # with more cells, a tick has time and heap for one estimator, and not two
+_PERIOD_MS = const(2000)  # between two steps of a cell's estimator, before `speed_up` divides it
+# Above this many cells, a tick has the time and heap to step only one estimator, instead of two.
+_LONG_STRING = const(32)
 _MOST_MADE_PER_TICK = const(16)
-_WEAR_TURNS = const(5)  # cells in each round: wear is slow, so the rest can wait
+_WEAR_TURNS = const(5)  # cells whose wear is updated in each round; wear changes slowly
 
-# A cell's doubt against the others.
+# The uncertainty of a cell's state of charge relative to the other cells.
 _MOST_DOUBT = const(0.5)
-_DRIFT_DOUBT = const(14)  # an estimate that is still being corrected has this much further to go
+# An estimate that is still being corrected may be off by this multiple of its recent correction,
+# less the pack's mean correction.
+_DRIFT_DOUBT = const(14)
 
-_JUMP = const(0.03)  # a correction this far beyond the reading's doubt is no matter of capacity
-_WORN_UNSURE = const(5)  # times the lost share of capacity: the model fits a worn cell less well
+# A correction that exceeds the voltage reading's uncertainty by this much cannot come from a wrong
+# capacity, so the measurement of capacity starts again.
+_JUMP = const(0.03)
+# The model fits a worn cell less well. Its voltage uncertainty grows by this factor times the share
+# of capacity that is lost.
+_WORN_UNSURE = const(5)
 _FULL = const(0.98)
 _NEARLY_EMPTY = const(0.05)
 _LEAST_LOAD = const(5e-6)  # full charges a second: about C/50
-_WARM = const(1.2e-4)  # as 1/T - 1/298.15 K: under 15 C, a cell runs out with charge left in it
+# 15 C, as 1/T - 1/298.15 K. A colder cell reaches its cut-off voltage with charge left in it.
+_TOO_COLD = const(1.2e-4)
 
-# Places in the sums over a round.
+# Indices of the sums over a round, in which every cell's estimator is stepped once.
 _SOC = const(0)
 _DOUBT = const(1)
 _UNSURE_V = const(2)
@@ -42,17 +50,17 @@ _PASSED = const(4)
 
 
 class Gauge:
-    """Counts every cell's charge in every tick, and lets the estimators take turns.
+    """Coulomb-counts every cell in every tick, and steps the cells' estimators in turn.
 
-    A cell's charge is its estimator's, plus a shift that the Level gives all cells alike. The
-    Level has the last turn of each round.
+    A cell's state of charge is its estimator's value plus `Level.shift`, a correction that is
+    common to all cells. The Level is updated at the end of each round of the estimators.
     """
 
     def __init__(
         self, models: list[CellModel], pack: "Pack", stored: "dict[str, Any] | None" = None
     ) -> None:
         """`stored` is an earlier snapshot()."""
-        self.notice = ""  # why that was not taken up whole
+        self.notice = ""  # why `stored` was not restored in full, if it was not
         self._kept: Kept | None = None
         try:
             self._kept = Kept(stored, len(models)) if stored else None
@@ -61,14 +69,15 @@ class Gauge:
         self._models = models
         self._pack = pack
         self._period_ms = _PERIOD_MS / models[0].speed_up
-        self._counts = array("f", [0] * len(models))  # in full charges, since each one's last step
+        # Each cell's charge since its estimator's last step, in full charges.
+        self._counts = array("f", [0] * len(models))
         self._stepped_ms = [0] * (len(models) + 1)
         self._now_ms = 0
         self._running_out = bytearray(len(models))
         self._next = 0
         self._cells: list[Estimator] = []
         self._sums = [0.0] * (_PASSED + 1)  # over this round
-        self._drift = 0.0  # the mean over the last
+        self._drift = 0.0  # the cells' mean drift over the last round
 
     def update(self, dt_ms: int) -> None:
         pack, counts = self._pack, self._counts
@@ -80,7 +89,8 @@ class Gauge:
         soc, currents, models, last_a, model = pack.soc, pack.amps, self._models, None, None
         for k in range(len(soc)):
             if amps := currents[k]:
-                # Most cells of a long string share a current and a size, and so this product.
+                # Most cells of a long string have the same current and capacity, so the product is
+                # computed again only when one of them differs.
                 if amps is not last_a or models[k] is not model:
                     last_a, model = amps, models[k]
                     passed = amps * dt_ms * model.per_mas
@@ -99,21 +109,25 @@ class Gauge:
             self._next = k + 1 if k < len(soc) else 0
 
     def fill(self, lowest_v: float) -> None:
-        """A charge has tapered off with every cell at this voltage, or above."""
+        """Mark the pack as full after a charge has tapered off, if its lowest cell reads full."""
         if self._models[0].soc_at(lowest_v) >= _FULL:
             self._level.fill()
             self._pack.soc = [1.0] * len(self._cells)
 
     def snapshot(self) -> "dict[str, Any]":
-        """Once the pack has its charges. gauge/kept.py has the format."""
+        """Return the estimates to save, in the format of gauge/kept.py. `pack.soc` must be set."""
         pack, cells = self._pack, []
         for k, (cell, volts) in enumerate(zip(self._cells, pack.own_v())):
             cells.append(packed((volts,) + cell.kept() + self._wear.measured(k)))
             cells[k][1] = packed([within(0, cell.soc() + self._counts[k], 1)])[0]
         return {"level": packed(self._level.kept()), "current": True, "cells": cells}
 
-    def _judge(self, kept: Kept) -> None:
-        """Cells that have all moved one way were charged or drained. Otherwise they are others."""
+    def _check_kept(self, kept: Kept) -> None:
+        """Compare the saved estimates with the present voltages, and drop what no longer fits.
+
+        If all cells have moved the same way, the pack was charged or drained elsewhere, and only
+        its states of charge are dropped. Any other movement is taken to mean a different pack.
+        """
         moves = [kept.moved(k, self._models[k], v) for k, v in enumerate(self._pack.own_v())]
         if kept.current and any(moves):
             kept.current = False
@@ -125,12 +139,12 @@ class Gauge:
                 self.notice = f"cell {k + 1} is not as it was left, so this is taken for a new pack"
 
     def _start(self) -> None:
-        """A long string takes more than one tick."""
+        """Create the estimators from the first readings. A long string needs several ticks."""
         pack, models, first = self._pack, self._models, self._models[0]
         rested_error_v = first.error_v + first.hysteresis_v + first.unknown_v
         made = len(self._cells)
         if self._kept and not made:
-            self._judge(self._kept)
+            self._check_kept(self._kept)
         kept, own_v = self._kept, pack.own_v()
         for k in range(made, min(made + _MOST_MADE_PER_TICK, len(models))):
             model, (volts, amps, cold) = models[k], self._reading(k)
@@ -169,7 +183,8 @@ class Gauge:
         """Cell k's voltage, the current that flowed while it was read, and 1/T - 1/298.15 K."""
         pack = self._pack
         temps_c = pack.temps_c
-        temp_c = temps_c[k * len(temps_c) // len(self._models)] if temps_c else 25  # the nearest
+        # Use the thermistor that is nearest to the cell.
+        temp_c = temps_c[k * len(temps_c) // len(self._models)] if temps_c else 25
         cold = 1 / (temp_c + 273.15) - 1 / 298.15 if LOWEST_C < temp_c < HIGHEST_C else 0.0
         if pack.read_without_links:
             return pack.inputs_v[k], pack.string_a, cold
@@ -205,12 +220,12 @@ class Gauge:
         sums[_PASSED] += passed
 
     def _watch_for_empty(self, k: int, loaded: bool, soc: float, volts: float, cold: float) -> None:
-        """A load that ends with the voltage under the whole curve has emptied the cell."""
+        """Treat a cell as empty if a discharge ends with its voltage below the whole OCV curve."""
         if self._running_out[k] and not loaded:
             self._level.run_out(self._pack.soc[k])
             self._wear.learn(k, 0, END_DOUBT, 0)
         spent = soc < _NEARLY_EMPTY and volts < self._models[k].ocv_v[0]
-        self._running_out[k] = loaded and spent and cold < _WARM
+        self._running_out[k] = loaded and spent and cold < _TOO_COLD
 
     def _end_round(self, elapsed_ms: int) -> None:
         pack, level, wear, cells = self._pack, self._level, self._wear, len(self._cells)

@@ -1,9 +1,10 @@
-"""The estimates as they are kept across a reset, and whether they still fit the pack.
+"""The format of the estimates that are saved across a reset, and checks that they still fit.
 
     {"level": [shift, usual doubt, worst doubt, charge passed], "current": true, "cells": [...]}
 
-Each cell has its voltage, Estimator.kept() and Wear.measured(). Every number is in
-ten-thousandths. Without "current", charge has flowed since, and only what was learned holds.
+Each cell's list holds its voltage, then Estimator.kept(), then Wear.measured(). Every number is in
+ten-thousandths. If "current" is false, charge has flowed since the save, so only the learned
+capacities and resistances are still valid.
 """
 
 from micropython import const
@@ -20,10 +21,23 @@ _UNSAVED = const(0.03)  # of a full charge: what may have flowed since the last 
 _VOLTS = const((-300_000, 300_000))
 _SHARE = const((0, 10_000))
 _DOUBT = const((0, 20_000))
-_LEAN = const((-10_000, 10_000))
+_HYSTERESIS = const((-10_000, 10_000))
 _FACTOR = const((1000, 110_000))
 _G = const((5000, 30_000))
-_RANGES = (_VOLTS, _SHARE, _DOUBT, _LEAN, _VOLTS, _VOLTS, _G, _FACTOR, _FACTOR, _SHARE, _G, _SHARE)
+_RANGES = (
+    _VOLTS,
+    _SHARE,
+    _DOUBT,
+    _HYSTERESIS,
+    _VOLTS,
+    _VOLTS,
+    _G,
+    _FACTOR,
+    _FACTOR,
+    _SHARE,
+    _G,
+    _SHARE,
+)
 
 
 def packed(values: "Any") -> list[int]:
@@ -32,7 +46,7 @@ def packed(values: "Any") -> list[int]:
 
 class Kept:
     def __init__(self, stored: "dict[str, Any]", cells: int) -> None:
-        """Raises ValueError, KeyError or TypeError for one that is damaged."""
+        """Raises ValueError, KeyError or TypeError if the stored record is damaged."""
         self._cells: list[list[int]] = stored["cells"]
         self.current = bool(stored["current"])
         self.level = [value / _SCALE for value in stored["level"]]
@@ -47,9 +61,10 @@ class Kept:
         return [value / _SCALE for value in self._cells[k]]
 
     def moved(self, k: int, model: "CellModel", volts: float) -> int:
-        """1 if cell k now reads too high for its kept charge, and -1 if too low.
+        """Return 1 if cell k reads too high for its saved state of charge, -1 if too low, or 0.
 
-        A cell that has rested since lies between its last voltage and its curve.
+        A cell that has only rested since the save reads between its saved voltage and its
+        open-circuit voltage.
         """
         was_v, soc = self.cell(k)[:2]
         soc += self.level[0]

@@ -1,4 +1,4 @@
-"""A kind of cell as the firmware believes it to be."""
+"""The firmware's equivalent-circuit model of a cell, built from its profile."""
 
 from array import array
 from math import asinh, exp
@@ -11,19 +11,22 @@ if TYPE_CHECKING:
 
     Expected = tuple[float, float, float, float, float, float, float, float]
 
-LEAST_G, MOST_G = 0.6, 2.5  # the profile's capacity over a cell's
-WORST_DRAIN = 3e-6  # full charges a second, or 1.1 % an hour, into a load that no sensor sees
+LEAST_G, MOST_G = 0.6, 2.5  # the limits of g, the nominal capacity over the true capacity
+# The largest drain that may bypass the current sensors, in full charges a second (1.1 % an hour).
+WORST_DRAIN = 3e-6
 
-_UNKNOWN_HYSTERESIS = const(0.007)  # of the voltage: what LiFePO4 has
-_LASTING_C_RATE = const(0.5)  # a usual load: anything stronger is taken for a pulse
+# Assumed if a profile gives none: LiFePO4's, as a share of the voltage.
+_UNKNOWN_HYSTERESIS = const(0.007)
+_LASTING_C_RATE = const(0.5)  # the strongest sustained load; anything more is taken for a pulse
 _LASTING_S = const(600)
-_OLD = const(1.5)  # times the profile's resistance
+_AGED_FACTOR = const(1.5)  # an aged cell's resistance, as a multiple of the profile's
 
 
 class CellModel:
     """A profile's equivalent circuit, scaled to a capacity. See `speed_up` in the board file.
 
-    The tables are the profile's own, to save heap. Its circuit is in docs/formats.md.
+    The tables are shared with the profile, not copied, to save heap. docs/formats.md describes the
+    circuit.
     """
 
     def __init__(self, profile: "dict[str, Any]", capacity_ah: float, speed_up: float = 1) -> None:
@@ -44,7 +47,7 @@ class CellModel:
         self._activation_k: float = profile["thermal"].get("activation_k", 0)
 
         def part(table: "dict[str, Any] | None", *keys: str) -> "Any":
-            """Its values for these keys, and then its activation."""
+            """Return the table's values for these keys, followed by its activation_k."""
             if table is None:
                 return None
             return tuple(
@@ -55,13 +58,18 @@ class CellModel:
         self._transfer = part(profile.get("transfer"), "bend_a", "r_ohm")
         self._diffusion = part(profile.get("diffusion"), "tau_s", "lag_s")
         series = self._ohms
-        if self._transfer:  # at a usual load, as a sharp bend gives a small current far more
+        # Add the charge-transfer resistance at a typical load. It is nonlinear, and can be far
+        # higher at a small current.
+        if self._transfer:
             bent = _LASTING_C_RATE * profile["capacity_ah"] / self._transfer[0]
             series = [r0 + rt * asinh(bent) / bent for r0, rt in zip(series, self._transfer[1])]
         self.series_ohm = self._scale * sorted(series)[len(series) >> 1]  # at 25 C
 
     def series_factor(self, cold: float) -> float:
-        """The series resistance at half charge and a small current, over that at 25 C."""
+        """The ratio of the series resistance at this temperature to its value at 25 C.
+
+        Both are taken at half charge and a small current. `cold` is 1/T - 1/298.15 K.
+        """
         n = len(self._ohms) >> 1
         _, table, kelvin = self._transfer or (0, self._ohms, self._activation_k)
         r0, rt = self._ohms[n], table[n]
@@ -69,9 +77,11 @@ class CellModel:
         return factor
 
     def at_rest(self) -> "array[float]":
-        """A cell's memory of its current: each pair's voltage, the diffusion, and h.
+        """The model's states for a fully rested cell, which step() takes as `memory`.
 
-        It may be the end of a longer array.
+        They are each RC pair's voltage, the filtered current that drives diffusion, and the
+        hysteresis state. step() indexes them from the end, so they may be the tail of a longer
+        array.
         """
         return array("f", [0] * (len(self._pairs) + 2))
 
@@ -85,19 +95,24 @@ class CellModel:
         reading_a: float,
         cold: float,
     ) -> "Expected":
-        """What to expect of a cell whose charge has changed to `soc`. Returns:
+        """Advance the states in `memory` by `dt_s`, and predict the parts of the cell's voltage.
 
-        rested_v  the curve at the surface's charge, with the hysteresis
-        slope     of the curve there
+        The mean current `amps` has moved the state of charge by `change`, to `soc`. `reading_a` is
+        the current at the moment of the voltage reading. Returns:
+
+        rested_v  the open-circuit voltage at the surface state of charge, with hysteresis
+        slope     the slope of the open-circuit voltage curve at that point
         fast_v    the drop of `reading_a` across the series resistances
-        slow_v    the drop across the RC pairs
-        lag_v     the size of the diffusion's part in rested_v
-        rise      the slope that a pair adds which acts only under charge
-        bias_v    the usual error of rested_v
+        slow_v    the polarisation voltage across the RC pairs
+        lag_v     how far diffusion has moved rested_v, as a magnitude
+        rise      the extra slope from the RC pairs that act only while charging
+        bias_v    the typical error of rested_v
         make      see make_error()
         """
         side = 1 if amps > 0 else -1
-        memory[-1] = lean = side + (memory[-1] - side) * exp(-abs(change) / self.hysteresis_width)
+        memory[-1] = hysteresis = side + (memory[-1] - side) * exp(
+            -abs(change) / self.hysteresis_width
+        )
         own_a, reading_a, axis = amps * self._scale, reading_a * self._scale, self.soc
         n, along = locate(axis, soc)
         fast_v = slow_v = rise = lag = 0.0
@@ -121,28 +136,31 @@ class CellModel:
             n, along = locate(axis, soc + lag)
         from_v, rise_v = self.ocv_v[n], self.ocv_v[n + 1] - self.ocv_v[n]
         slope = rise_v / (axis[n + 1] - axis[n])
-        rested_v = from_v + along * rise_v + self.hysteresis_v * lean
+        rested_v = from_v + along * rise_v + self.hysteresis_v * hysteresis
         # Most curves are measured in a discharge, so unknown hysteresis matters more in a charge.
-        bias_v = 0.22 * (self.error_v + self.unknown_v * (1.5 + lean / 2))
+        bias_v = 0.22 * (self.error_v + self.unknown_v * (1.5 + hysteresis / 2))
         make = between(self._make_error_pct, n, along) / 100 if self._make_error_pct else 0.0
         return rested_v, slope, fast_v, slow_v, slope * abs(lag), rise, bias_v, make
 
     def drop_v(self, memory: "array[float]", amps: float, reading_a: float, cold: float) -> float:
-        """How far a half-full cell reads off its curve after a usual spell of this current."""
+        """How far a half-full cell reads from its curve after _LASTING_S at this current.
+
+        The states in `memory` are advanced by that time.
+        """
         most_a = _LASTING_C_RATE * self.capacity_as / 3600
         amps = within(-most_a, amps, most_a)
         parts = self.step(memory, 0.5, 0, amps, _LASTING_S, reading_a, cold)
         return parts[0] + parts[2] + parts[3] - self.rested_v(0.5)
 
     def unrested_v(self, cold: float) -> float:
-        """What a usual load leaves in an old cell's voltage when it stops."""
-        return -_OLD * self.drop_v(self.at_rest(), -self.capacity_as, 0, cold)
+        """The polarisation that is left in an aged cell just after a sustained load stops."""
+        return -_AGED_FACTOR * self.drop_v(self.at_rest(), -self.capacity_as, 0, cold)
 
     def soc_at(self, rested_v: float) -> float:
         return between(self.soc, *locate(self.ocv_v, rested_v))
 
     def read(self, rested_v: float) -> tuple[float, float]:
-        """The charge at this voltage, and the charge that a volt is worth there."""
+        """Return the state of charge at this open-circuit voltage, and its slope per volt."""
         soc, ocv_v = self.soc, self.ocv_v
         n, along = locate(ocv_v, rested_v)
         return between(soc, n, along), (soc[n + 1] - soc[n]) / (ocv_v[n + 1] - ocv_v[n])
@@ -151,22 +169,25 @@ class CellModel:
         return between(self.ocv_v, *locate(self.soc, soc))
 
     def least_rested_v(self, soc: float) -> float:
-        """A cell that rests under this holds less, for any hysteresis and error of the curve."""
+        """The lowest voltage at which a cell at `soc` may rest, with hysteresis and curve error."""
         return self.rested_v(soc) - self.hysteresis_v - self.error_v
 
     def doubt_at(self, rested_v: float, error_v: float = 0) -> float:
-        """How far off a charge may be when it is read from a voltage with this further error."""
+        """The uncertainty of a state of charge that is read from the curve at `rested_v`.
+
+        `error_v` is the voltage's uncertainty, which is added to that of the curve itself.
+        """
         error_v += self.error_v
         return (self.soc_at(rested_v + error_v) - self.soc_at(rested_v - error_v)) / 2
 
     def make_error(self, soc: float) -> float:
-        """How far from this charge a cell of another make may be at the same voltage."""
+        """How far the state of charge of another make of cell may differ at the same voltage."""
         table = self._make_error_pct
         return between(table, *locate(self.soc, soc)) / 100 if table else 0.0
 
 
 def cell_models(board: "dict[str, Any]") -> list[CellModel]:
-    """One for each cell. Cells of the same size share theirs."""
+    """Return a model for each cell. Cells of the same capacity share one."""
     sizes = [cell["capacity_ah"] for cell in board["cells"]]
     speed_up = board["battery"]["speed_up"]
     models = {ah: CellModel(board["profile"], ah, speed_up) for ah in set(sizes)}
@@ -174,7 +195,7 @@ def cell_models(board: "dict[str, Any]") -> list[CellModel]:
 
 
 def within(least: float, value: float, most: float) -> float:
-    """Quicker than min() and max()."""
+    """Clamp the value to the range. This is quicker than min() and max()."""
     return least if value < least else value if value < most else most
 
 
