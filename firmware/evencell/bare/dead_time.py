@@ -1,4 +1,4 @@
-"""Times the NPC's gate program at the pads, with a state machine of the other PIO block."""
+"""Measures the dead times of the NPC's gate program at the pins, using the other PIO block."""
 
 import time
 
@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 _CYCLE_NS = 8
 _WORDS = 4  # the FIFO holds 128 samples, which is 1024 ns
-# A leg's move, the switch that turns off in it, and the one that may only then turn on.
+# Each entry is a leg's level before and after a transition, the switch that turns off in it, and
+# the switch that may turn on only afterwards.
 _MOVES = (("P", "O", 0, 2), ("O", "P", 2, 0), ("O", "N", 1, 3), ("N", "O", 3, 1))
 
 
@@ -27,7 +28,7 @@ def _watch() -> None:
 
 
 def dead_times_ns(gpios: list[int], asked_ns: int) -> list[int]:
-    """For both edges of each of the four pairs of switches. It is 0 where no gap was seen."""
+    """Measure the dead time at both edges of the four pairs of switches. 0 means no gap."""
     gates, found = Gates(gpios, asked_ns), []
     for leg in range(2):
         rows = {LEGS[mode][leg]: row for row, mode in enumerate(TABLE_2)}
@@ -52,5 +53,6 @@ def dead_times_ns(gpios: list[int], asked_ns: int) -> list[int]:
 def _gap_ns(words: list[int]) -> int:
     for n in range(32 * min(_WORDS, len(words))):
         if words[n >> 5] >> (n & 31) & 1:
-            return (n + 1) * _CYCLE_NS if n else 0  # high at once, it may have overlapped
+            # If the very first sample is high, the two switches may have overlapped.
+            return (n + 1) * _CYCLE_NS if n else 0
     return 0

@@ -1,4 +1,4 @@
-"""Looks for a rig without driving any pin. The PC sends this file first, as source."""
+"""Detects an attached rig without driving any pin. The PC sends this file first, as source."""
 
 import json
 import time
@@ -20,14 +20,20 @@ def stored_board() -> "dict[str, object]":
 
 
 def held_high() -> list[int]:
-    """Every rig pulls its FAULT line and its I2C bus up. This leaves each pin as a reset does."""
+    """Return the GPIOs that read high against a pull-down.
+
+    Every rig pulls up its FAULT line and its I2C bus. Each pin is left in its reset state.
+    """
     pins = [Pin(gpio, Pin.IN, Pin.PULL_DOWN) for gpio in _HEADER]
     time.sleep_us(_SETTLE_US)
     return [gpio for gpio, pin in zip(_HEADER, pins) if pin.value()]
 
 
 def held_low(gpios: list[int]) -> list[int]:
-    """Only for pins that the test is about to drive: a pull-up could switch a transistor."""
+    """Return those of `gpios` that read low against a pull-up.
+
+    Pass only pins that the test is about to drive, as a pull-up could turn on a transistor.
+    """
     found = []
     for gpio in gpios:
         pin = Pin(gpio, Pin.IN, Pin.PULL_UP)

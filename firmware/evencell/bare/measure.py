@@ -16,13 +16,16 @@ _TICKS = 10
 
 
 def measure(gpios: list[int]) -> "dict[str, Any]":
-    """`gpios` carry the eight gates. board.json must be an NPC board with autostart."""
+    """Run a few ticks with the eight gates on `gpios`, and return the timings and free heap.
+
+    board.json must be an NPC board with autostart.
+    """
     found: dict[str, Any] = {}
     ticks_us: list[int] = []
 
     class Timed(Controller):
         def build(self) -> None:
-            # The other pins are forgotten, so not even the real guard could find a relay.
+            # Drop the other pins, so that even the real guard could not drive a relay.
             pins = self.board["pins"]
             self.board["pins"] = {
                 "gates": gpios,

@@ -1,4 +1,4 @@
-"""What takes the place of a rig: a guard without pins, and a stage whose readings are made up."""
+"""Stand-ins for a missing rig: a guard without pins, and a stage with invented readings."""
 
 import time
 
@@ -18,9 +18,9 @@ _BLOCK_V, _AIR_C = 12.4, 25.0
 
 
 class NoGuard:
-    """Also its own heartbeat, relays and watchdog. Each call does nothing, and answers no."""
+    """Stands in for the guard and its heartbeat, relays and watchdog. Every call does nothing."""
 
-    mask = relay_mask = 0  # so core 1 spends the same cycles on them, and moves no pin
+    mask = relay_mask = 0  # with empty masks, core 1 takes as long but changes no pin
     fault_mask = 1 << _ALWAYS_HIGH_GPIO
 
     def __init__(self, _pins: "dict[str, int]") -> None:
@@ -72,12 +72,15 @@ class BareStage(Stage):
 
     def control(self, target: "Target", dt_ms: int) -> None:
         self.pack.string_a = target.string_a
-        self._command.amplitude_a = 3 * target.string_a  # about what its line would carry
+        self._command.amplitude_a = 3 * target.string_a  # roughly the line current of a real rig
         if self._answered:
             self._core1.offer(self._command)
 
     def stop(self) -> None:
-        """The loop ends at the first sign of an overflow, so until then it has lost no sample."""
+        """Stop the loop, and record its period and how many samples it lost.
+
+        The loop exits at the first sign of an overflow, so it has lost none if it still runs.
+        """
         core1 = self._core1
         if core1.running:
             self.period_us = core1.period_us()

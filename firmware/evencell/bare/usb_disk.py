@@ -1,4 +1,4 @@
-"""Puts the PC's files in the place of the flash. The PC sends this file as source."""
+"""Mounts the PC's files in place of the flash. The PC sends this file as source."""
 
 import binascii
 import errno
@@ -9,17 +9,17 @@ import sys
 import vfs
 
 _FOLDER, _FILE = 0x4000, 0x8000
-_ASK = "\x05"  # stands on both sides of a file's name
+_ASK = "\x05"  # printed before and after a file's name, to request it from the PC
 
 
 class UsbDisk:
-    """Until the next reset the flash is not mounted, so nothing can read or change its files.
+    """A file system that the PC serves. The flash stays unmounted, and so safe, until a reset.
 
     A file comes over USB when it is opened. All of them at once would not fit beside the firmware.
     """
 
     def __init__(self, lengths: dict[str, int]) -> None:
-        """Each file's length in base64, by its path."""
+        """`lengths` maps each file's path to its length in base64."""
         self._lengths = lengths
         vfs.umount("/")
         vfs.mount(self, "/")
@@ -38,13 +38,13 @@ class UsbDisk:
         raise OSError(errno.ENOENT)
 
     def open(self, path: str, mode: str) -> io.BytesIO:
-        """What is written, such as the record of a fault, goes nowhere."""
+        """Fetch a file from the PC. Anything written, such as the record of a fault, is dropped."""
         path = path.lstrip("/")
         if "w" in mode:
             return io.BytesIO()
         if path not in self._lengths:
             raise OSError(errno.ENOENT)
-        gc.collect()  # so that what lasts is not strewn over the heap
+        gc.collect()  # collect first, so that long-lived objects do not fragment the heap
         print(_ASK + path + _ASK)
         return io.BytesIO(binascii.a2b_base64(sys.stdin.buffer.read(self._lengths[path])))
 

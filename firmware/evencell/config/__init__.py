@@ -1,4 +1,4 @@
-"""What the firmware is told: the board file, its cell profile, and the user's settings."""
+"""The firmware's configuration: the board file, its cell profile, and the user's settings."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

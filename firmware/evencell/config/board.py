@@ -71,7 +71,10 @@ def _common() -> Table:
 
 
 def check(data: "Any", profile_data: "Any", stage: "Any") -> "Board":
-    """`stage` is the module with the stage's own rules: see stages.check_board()."""
+    """Check a board file and its profile, and return the board with its defaults filled in.
+
+    `stage` is the module with the stage's own rules: see stages.check_board().
+    """
     board = _common().plus(**stage.tables()).check(data)
     board["profile"] = profile.check(profile_data)
     _check_pins(board["pins"])

@@ -1,4 +1,4 @@
-"""What a sensor channel's zero and gain may be. Anything more is a wiring or a typing error."""
+"""The limits of a sensor channel's zero and gain. More would be a wiring or a typing error."""
 
 from evencell.config.schema import Number
 

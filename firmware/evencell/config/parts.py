@@ -32,7 +32,7 @@ INA226 = Table(address=INA226_ADDRESS, shunt_ohm=Number(1e-4, 1))
 
 
 def guard_us(board: "Board") -> int:
-    """The longest that the guard passes the gates after the heartbeat has stopped."""
+    """The longest time for which the guard keeps the gates enabled after the heartbeat stops."""
     timeout_us: int = board["guard"]["timeout_us"] if "guard" in board else 50
     return timeout_us
 
@@ -49,7 +49,9 @@ def check_i2c(pins: "dict[str, Any]") -> None:
 
 
 def _check_spi(pins: "dict[str, Any]") -> None:
-    """The same for the two SPI blocks. Chip select can be any pin."""
+    """The SPI pins must belong to the same one of the two SPI blocks. Chip select can be any
+    pin.
+    """
     port = pins["sck"] >> 3 & 1
     for name, place in (("sck", 2), ("mosi", 3), ("miso", 0)):
         require(
@@ -60,7 +62,10 @@ def _check_spi(pins: "dict[str, Any]") -> None:
 
 
 def check_chain(board: "Board", inputs: int, divider: float = 1) -> None:
-    """Without a list, the inputs are spread evenly over the fewest LTC6811s."""
+    """Check the LTC6811 chain, and fill in `inputs_per_chip` if the board file leaves it out.
+
+    By default the inputs are spread evenly over the fewest chips.
+    """
     _check_spi(board["pins"])
     monitor = board["monitor"]
     chips = -(-inputs // 12)
@@ -83,7 +88,7 @@ def check_shunt(key: str, shunt_ohm: float, most_a: float) -> None:
 
 
 def check_slices(users: list[tuple[str, int]]) -> None:
-    """Each of these (key, GPIO) needs a PWM slice of its own."""
+    """Check that no two of the (key, GPIO) pairs in `users` share a PWM slice."""
     taken: dict[int, str] = {}
     for key, gpio in users:
         number = gpio >> 1 & 7
@@ -96,7 +101,11 @@ def check_slices(users: list[tuple[str, int]]) -> None:
 
 
 def check_pwm_heartbeat(pins: "dict[str, Any]") -> None:
-    """A soft reset stops slices 0 to 3 in turn, and no others (1.25's machine_pwm_deinit_all)."""
+    """Require the heartbeat to be on PWM slice 0, which a soft reset stops first.
+
+    A soft reset stops slices 0 to 3 in turn, and no others (machine_pwm_deinit_all in MicroPython
+    1.25).
+    """
     require(
         pins["heartbeat"] >> 1 & 7 == 0,
         "pins.heartbeat",

@@ -147,12 +147,12 @@ def check_key(rule: Rule, value: "Any", key: str) -> "Any":
 
 
 def refuse(error: RuleError) -> None:
-    """For an error after which the other keys can still be checked."""
+    """Report an error that does not prevent the other keys from being checked."""
     raise error
 
 
 def require(holds: bool, key: str, problem: str) -> None:
-    """A check that spans several keys."""
+    """Report `problem` for `key` unless the condition holds. For checks that span several keys."""
     if not holds:
         refuse(RuleError(key, problem))
 

@@ -1,6 +1,6 @@
 """What the user has changed on the Pico: values of the board file, and each sensor's calibration.
 
-settings.json keeps them for each stage apart, so deploying another board loses nothing:
+settings.json keeps them separately for each stage, so deploying another board loses nothing:
 
     {"version": 1, "npc": {"charge.current_a": 2.0, "cal.cell1.gain": 1.012}}
 
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 VERSION = 1
 FILE = "settings.json"
-# The rest of the board file describes the hardware, and is the hard limit for these.
+# The keys that the user may change. The rest of the board file describes the hardware, and sets the
+# hard limits for them.
 KEYS = (
     "autostart",
     "resume",
@@ -38,7 +39,7 @@ KEYS = (
 
 
 def value_in(board: "Board", key: str) -> "Any":
-    """None if this board has no such key."""
+    """Return the value of a dotted key, or None if this board has no such key."""
     table, _, name = key.rpartition(".")
     return (board.get(table, {}) if table else board).get(name)
 
@@ -52,7 +53,7 @@ def applied(values: "dict[str, Any]") -> "tuple[Any, Any]":
     data = stored["board"]
     for key, value in values.items():
         if key.startswith("cal."):
-            # set() has held it to its channel's own span.
+            # The exact limit for this channel was checked when the user set the value.
             calibration.rule_for(key, 50).check(value, key)
             continue
         if key not in KEYS or value_in(data, key) is None:
@@ -76,7 +77,7 @@ def save(stage: str, values: "dict[str, Any]") -> None:
     try:
         stored = _read_file()
     except RuleError:
-        raise  # a newer firmware's file is not ours to replace
+        raise  # do not overwrite a file that a newer firmware wrote
     except ValueError:
         stored = {"version": VERSION}
     stored[stage] = values

@@ -11,7 +11,10 @@ _NO_SUCH_FILE = 2
 
 
 def read(name: str) -> "dict[str, Any] | None":
-    """None if there is no such file. Raises ValueError or OSError if it cannot be read."""
+    """Return the file's contents, or None if there is no such file.
+
+    Raises ValueError or OSError if it cannot be read.
+    """
     try:
         with open(name) as file:
             data = json.load(file)
@@ -25,7 +28,7 @@ def read(name: str) -> "dict[str, Any] | None":
 
 
 def write(name: str, data: "dict[str, Any]") -> None:
-    """littlefs renames in one step, so a power cut leaves the old file or the new."""
+    """Replace the file atomically: littlefs renames in one step, so a power cut cannot tear it."""
     with open(name + ".new", "w") as file:
         file.write(json.dumps(data))
     os.rename(name + ".new", name)

@@ -27,7 +27,7 @@ class AdcPair:
     """Two inputs that the stream converts in turn, `first` then `second`, `sample_us` apart."""
 
     def __init__(self, first_gpio: int, second_gpio: int, sample_us: int = SAMPLE_US) -> None:
-        # 0 is back to back, 96 cycles of 48 MHz each.
+        # A divider of 0 runs conversions back to back, at 96 cycles of 48 MHz each.
         self._divider = 0 if sample_us == SAMPLE_US else 48 * sample_us - 1 << 8
         self._inputs = (ADC(Pin(first_gpio)), ADC(Pin(second_gpio)))
         first, second = first_gpio - _FIRST_GPIO, second_gpio - _FIRST_GPIO
@@ -36,7 +36,7 @@ class AdcPair:
         self.halt()
 
     def read(self, which: int) -> int:
-        """One 12-bit conversion. Only while the stream is halted."""
+        """Make one 12-bit conversion. Call this only while the stream is halted."""
         return self._inputs[which].read_u16() >> 4
 
     def swing(self, which: int) -> int:
@@ -49,7 +49,8 @@ class AdcPair:
 
     def halt(self) -> None:
         mem32[_CS] = _CS_EN
-        time.sleep_us(2 * SAMPLE_US)  # the last conversion still ends in the FIFO
+        # Let the conversion in progress finish, as it still enters the FIFO.
+        time.sleep_us(2 * SAMPLE_US)
         mem32[_FCS] = 0
 
     def arm(self) -> None:

@@ -16,7 +16,7 @@ AIN2 = const(6)
 AIN3 = const(7)
 
 CONVERSION_MS = const(18)  # 64 samples a second, with the clock 10 % slow
-FASTEST = const(7)  # as a rate: 860 samples a second, so 1.3 ms at the most
+FASTEST = const(7)  # the code of the fastest data rate: 860 samples a second, or 1.3 ms at most
 INPUT_OHM = 6e6  # typical, in this range
 
 _CONVERSION = const(0)
@@ -37,10 +37,11 @@ class Ads1115:
         self._registers.write(_CONFIG, self._config)
 
     def result_v(self) -> float:
-        """The voltage from the last start(). Raises OSError unless it surely is that.
+        """Return the voltage from the last start(). Raises OSError if it may be from another.
 
-        OS reads 1 again when the conversion is over, so a finished chip echoes the word that
-        started it. One that is busy, or was reset and holds another input's result, does not.
+        The OS bit reads 1 again when the conversion is over, so a finished chip's config register
+        equals the word that started it. The register differs if the chip is busy, or if it was
+        reset and holds another input's result.
         """
         if self._registers.read(_CONFIG) != self._config:
             raise OSError("conversion not finished")

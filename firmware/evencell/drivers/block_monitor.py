@@ -16,7 +16,7 @@ _SCAN = (0, 1, 2, 0, 1, 0, 1, 3, 0, 1)  # one conversion a tick, mostly of the b
 
 
 class BlockMonitor:
-    """Reports the median of each input's last three readings, so one spoiled reading is lost."""
+    """Reports the median of each input's last three readings, which rejects a single glitch."""
 
     def __init__(self, board: "Board", pack: "Pack") -> None:
         address = board["monitor"]["address"]

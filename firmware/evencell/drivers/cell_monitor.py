@@ -1,4 +1,4 @@
-"""Cell voltages and temperatures, made fit to act on, from whichever chips read them."""
+"""Filters and calibrates the cell voltages and temperatures, whichever chips read them."""
 
 import time
 from array import array
@@ -14,8 +14,10 @@ if TYPE_CHECKING:
 
 VOLTS_PER_CODE = 1e-4  # an LTC6811's own step
 
-_THERMISTORS_EVERY = 5  # readings
-_OPEN_WIRE_EVERY = 50  # a loose tap may not jump, as its filter holds the last voltage
+_THERMISTORS_EVERY = 5  # the thermistors are read once in this many readings
+# Test for open wires once in this many readings. A loose tap may show no jump, as its filter
+# capacitor holds the last voltage.
+_OPEN_WIRE_EVERY = 50
 _JUMP_CODES = const(1500)  # 150 mV between two readings is a reason to test the wires at once
 
 
@@ -37,17 +39,17 @@ def _medians(older: ptr16, last: ptr16, codes: ptr16, medians: ptr16, inputs: in
 
 
 class Inputs:
-    """What CellMonitor asks of its chips. Any doubt about a reading raises OSError."""
+    """The interface that CellMonitor needs from its chips. A suspect reading raises OSError."""
 
     name = ""
     count = 0
-    sampling_us = 0  # after start(), every input has been measured by then
-    coarse = False  # its steps are over a millivolt, and each cell is the difference of two taps
+    sampling_us = 0  # the time from start() until every input has been sampled
+    coarse = False  # true if the steps exceed 1 mV, and each cell is the difference of two taps
 
     def start(self, afresh: bool) -> "Any":
-        """Returns the microsecond tick at which the conversion began, and raises nothing.
+        """Start a conversion, and return the microsecond tick at which it began. Never raises.
 
-        `afresh` is set at first, and after an error.
+        `afresh` asks for the chips to be configured. It is set at first, and after an error.
         """
         raise NotImplementedError
 
@@ -56,10 +58,10 @@ class Inputs:
         raise NotImplementedError
 
     def test_wires(self) -> None:
-        """Raises Trip for an open one, if the chips can tell."""
+        """Raise Trip if a tap wire is open and the chips can detect that."""
 
     def probe_wires(self, first_half: bool) -> bool:
-        """The same test, spread over two ticks. True if a wire may be open."""
+        """Run half of a two-tick open-wire test. Returns True if a wire may be open."""
         return False
 
     def read_thermistors(self, pack: "Pack") -> None:
@@ -67,7 +69,7 @@ class Inputs:
 
 
 class CellMonitor:
-    """`volts` holds the median of each input's last three readings, so one spoiled one is lost.
+    """`volts` holds the median of each input's last three readings, which rejects one glitch.
 
     Call read(), or else start() and then finish(), once in every tick. The inputs are measured in
     the moment after start(), so a stage can pause its current for just that long.
@@ -82,7 +84,7 @@ class CellMonitor:
         self._readings = 0
         inputs = chips.count
         self._older = self._last = array("H", [0] * inputs)
-        self._missing = 2  # readings, before there are three
+        self._missing = 2  # the readings still needed before the first median of three
         self._medians = array("H", self._last)
         self.volts = [0.0] * inputs
         name = "cell" if inputs == len(pack.volts) else "input"
@@ -114,7 +116,7 @@ class CellMonitor:
         return self._to_volts(self._last)
 
     def sample_v(self) -> list[float]:
-        """One more reading, which `volts` does not take up. Nothing, if the chip gives none."""
+        """Take an extra reading without changing `volts`. Returns [] if the chips fail."""
         self.start()
         try:
             return self._to_volts(self._collect())
@@ -126,7 +128,7 @@ class CellMonitor:
         return [code * VOLTS_PER_CODE for code in self._medians]
 
     def finish_as_rise(self) -> list[float]:
-        """In place of finish(): how far each input is above `volts`, or nothing."""
+        """Use instead of finish() to get each input's rise above `volts`, or [] on an error."""
         try:
             codes = self._collect()
         except OSError:
@@ -134,7 +136,7 @@ class CellMonitor:
         return [(code - was) * VOLTS_PER_CODE for code, was in zip(codes, self._medians)]
 
     def finish(self) -> bool:
-        """True if `volts` is new. Raises Trip for an open wire."""
+        """Collect the reading. Returns True if `volts` is new, and raises Trip for an open wire."""
         try:
             codes = self._collect()
             self._pack.highest_input_v = max(codes) * VOLTS_PER_CODE
@@ -142,7 +144,8 @@ class CellMonitor:
             jumped = _medians(self._older, self._last, codes, self._medians, len(codes))  # type: ignore[arg-type]
             left = _OPEN_WIRE_EVERY - self._readings
             if jumped or (left in (2, 1) and self._chips.probe_wires(left == 2)):
-                self._readings = 0  # where it stays for as long as the test below trips
+                # This forces the wire test below, on every call for as long as the test trips.
+                self._readings = 0
             if self._readings % _THERMISTORS_EVERY == 0:
                 self._chips.read_thermistors(self._pack)
             if not self._readings:

@@ -22,11 +22,13 @@ class Guard:
         self.source = Relay(pins.get("relay"))
         self.load = Relay(pins["load"]) if "load" in pins else None
         self.watchdog = Watchdog()
-        self.core1_runs: Callable[[], bool] = lambda: False  # a flash write would wait for it
+        # A flash write would block while core 1 runs.
+        self.core1_runs: Callable[[], bool] = lambda: False
         # The board pulls FAULT up. The weak pull-down makes a broken wire read as a fault.
         self._fault = Pin(pins["fault"], Pin.IN, Pin.PULL_DOWN)
         self._enabled = Pin(pins["enabled"], Pin.IN, Pin.PULL_DOWN) if "enabled" in pins else None
-        self.expects_fault = False  # every gate is off, and an inrush may fire a comparator
+        # Set while every gate is off and an inrush may fire a comparator.
+        self.expects_fault = False
         self.fault_mask = 1 << pins["fault"]
         self.relay_mask = self.source.mask | (self.load.mask if self.load else 0)
         self._edge_word = _INTR0 + 4 * (pins["fault"] >> 3)
@@ -41,7 +43,10 @@ class Guard:
         self.watchdog.start()
 
     def tripped(self) -> bool:
-        """Also if FAULT has fallen since arm(): a comparator lets go once the gates are off."""
+        """True if FAULT is low, or has fallen since arm().
+
+        The latched edge is needed because a comparator releases FAULT once the gates are off.
+        """
         if self.expects_fault:
             self.forget_edges()
             return False
@@ -58,11 +63,14 @@ class Guard:
         self.watchdog.stop()
 
     def has_readback(self) -> bool:
-        """The drivers' enable line comes back to a pin."""
+        """True if the gate drivers' enable line is wired back to a pin."""
         return self._enabled is not None
 
     def enables(self, timeout_us: int, beating: bool, faulted: bool = False) -> bool:
-        """For the self-test, with every gate off: does the guard enable the drivers like this?"""
+        """Apply this state of the heartbeat and FAULT, and return whether the drivers are enabled.
+
+        This is for the self-test. Every gate must be off.
+        """
         if faulted:
             self._fault.init(Pin.OUT, value=0)  # FAULT is open-drain, so anything may pull it
         self.heartbeat.connect_to_pwm()

@@ -15,13 +15,16 @@ class Heartbeat:
         self._on_pwm = False
 
     def connect(self) -> None:
-        """For a fast loop, which toggles the pin through SIO and so proves that it still runs."""
+        """Make the pin an output for a fast loop to toggle, which proves that the loop runs."""
         self._pin.init(Pin.OUT, value=0)
 
     def connect_to_pwm(self) -> None:
-        """For gates that PWM drives. Only slice 0 is sure to stop with them: see parts.py."""
+        """Drive the heartbeat from a PWM slice, for a stage whose gates are driven by PWM.
+
+        Only slice 0 is sure to stop with the gates: see check_pwm_heartbeat() in config/parts.py.
+        """
         if self._on_pwm:
-            return  # a gap could drop a relay that the guard holds
+            return  # restarting would leave a gap, in which the guard could drop a relay
         self._on_pwm = True
         beat = Slice(self._gpio, _PWM_COUNTS)
         beat.compare(_PWM_COUNTS // 2, _PWM_COUNTS // 2)

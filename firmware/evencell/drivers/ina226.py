@@ -37,7 +37,7 @@ class Ina226:
         channel: str = "current",
     ) -> None:
         self._registers = Registers(i2c, address)
-        # Its zero is measured before every start, so only the gain is the user's.
+        # The zero is measured before every start, so the user calibrates only the gain.
         _, gain = pack.add_channel(channel, "A", 0.02 / shunt_ohm, lambda: self.amps)
         self._amps_per_code = gain * _VOLTS_PER_CODE / shunt_ohm
         self._config = _SETTINGS | _AVERAGES.index(averages) << 9
@@ -45,7 +45,7 @@ class Ina226:
         self._name = f"INA226 at 0x{address:02x}"
         pack.chips.append(self._name)
         self._configured = False
-        self._patience_ms = averages * SLOWEST_US // 1000 + 2
+        self._timeout_ms = averages * SLOWEST_US // 1000 + 2
         self._waiting_since = time.ticks_ms()
         self._zero_readings = 0
         self.zero_a = 0.0
@@ -60,7 +60,7 @@ class Ina226:
             if not self._converted():
                 return False
             code = self._registers.read_signed(_SHUNT)
-            # A chip that has been reset converts on, but gives single samples in place of means.
+            # A chip that has been reset keeps converting, but no longer averages its samples.
             if self._registers.read(CONFIG) != self._config:
                 self._configure()
                 raise OSError("it has lost its settings")
@@ -75,22 +75,22 @@ class Ina226:
         return True
 
     def restart(self) -> None:
-        """Begin a new mean now."""
+        """Restart the chip's averaging now."""
         self._configured = False
         self.poll()
 
     def measure(self) -> float:
-        """Wait for a reading that lies wholly after this call. 0 if there is none."""
+        """Wait for a reading that starts after this call, and return it. Returns 0 on failure."""
         self.restart()
-        time.sleep_ms(self._patience_ms - 1)
+        time.sleep_ms(self._timeout_ms - 1)
         return self.amps if self.poll() else 0.0
 
     def raw_a(self) -> float:
-        """The last reading with its zero left in."""
+        """The last reading, before the zero offset is subtracted."""
         return self.amps + self.zero_a
 
     def take_as_zero(self) -> None:
-        """Call after a good poll() over which no current can have flowed."""
+        """Average the last reading into the zero offset. No current may have flowed during it."""
         self._zero_readings = min(self._zero_readings + 1, 32)
         self.zero_a += self.amps / self._zero_readings
         self.amps = 0.0
@@ -104,12 +104,12 @@ class Ina226:
         self._waiting_since = time.ticks_ms()
 
     def _converted(self) -> bool:
-        """Raises OSError once a reading is overdue."""
+        """True if a new reading is ready. Raises OSError once one is overdue."""
         now_ms = time.ticks_ms()
         if self._registers.read(MASK_ENABLE) & CONVERSION_READY:
             self._waiting_since = time.ticks_ms()
             return True
-        if 0 <= time.ticks_diff(now_ms, self._waiting_since) < self._patience_ms:
+        if 0 <= time.ticks_diff(now_ms, self._waiting_since) < self._timeout_ms:
             return False
         self._configured = False
         raise OSError("no new conversion")

@@ -1,7 +1,7 @@
-"""INA226s' bus inputs as the cell monitor's, one on each tap (TI, SBOS547).
+"""Reads the cell voltages with the bus-voltage inputs of INA226s, one per tap (TI, SBOS547).
 
-Each reads its tap against the Pico's ground, so a cell is the difference of two. The thermistors
-are on the Pico's own ADC.
+Each chip reads its tap against the Pico's ground, so a cell's voltage is the difference of two
+taps. The thermistors are on the Pico's own ADC.
 """
 
 import time
@@ -26,12 +26,13 @@ if TYPE_CHECKING:
     from evencell.pack import Pack
 
 _BUS = const(0x02)
-_ONE_BUS_READING = const(1 << 14 | 4 << 6 | 4 << 3 | 2)  # of 1.1 ms, triggered by this write
+# Writing this word triggers one conversion of 1.1 ms.
+_ONE_BUS_READING = const(1 << 14 | 4 << 6 | 4 << 3 | 2)
 _SAMPLES = 16
 
 
 class InaInputs(Inputs):
-    """A chip that also measures a current breaks off for this, and then begins a new mean."""
+    """A chip that also measures a current pauses to read its tap, then restarts its average."""
 
     name = "INA226 bus inputs"
     sampling_us = SLOWEST_US
@@ -75,7 +76,7 @@ class InaInputs(Inputs):
                 sensor.restart()
 
     def read_thermistors(self, pack: "Pack") -> None:
-        """There is no heat sink, so that reading is the first thermistor's too."""
+        """Read the cells' thermistors. With no heat sink, the first also serves as `switch_c`."""
         pack.temps_c = [self._celsius(adc) for adc in self._adcs]
         pack.switch_c = pack.temps_c[0]
 

@@ -1,6 +1,6 @@
 """A daisy chain of LTC6811-1 battery monitors (Analog Devices). Chip 0 is the nearest and lowest.
 
-Results are codes of 100 uV. Any doubt about one raises OSError.
+Results are codes of 100 uV. A result that may be corrupt or stale raises OSError.
 """
 
 import time
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
     from machine import SPI, Pin
 
-SAMPLING_US = const(520)  # in the 14 kHz mode, the last input has been measured by then...
-CONVERSION_US = const(1400)  # ...and calibrated by then
+SAMPLING_US = const(520)  # the time until the last input has been sampled, in the 14 kHz mode
+CONVERSION_US = const(1400)  # the time until the results are also calibrated, and can be read
 
 _OPEN_WIRE_US = const(3300)  # in the 3 kHz mode
 _WAKE_US = const(400)
@@ -53,7 +53,7 @@ def pec(data: "bytes | bytearray") -> int:
 
 @micropython.viper
 def _unpack(answer: ptr8, chips: int, words: ptr16, first: int) -> int:
-    """Copies each chip's three words. Returns 0, or the first chip, from 1, whose PEC is bad."""
+    """Copy each chip's three words. Returns the first chip (from 1) with a bad PEC, or 0."""
     table = ptr16(_PEC_TABLE)
     at = 4
     chip = 0
@@ -76,12 +76,12 @@ def _unpack(answer: ptr8, chips: int, words: ptr16, first: int) -> int:
     return 0
 
 
-def _sealed(data: bytes) -> bytes:
+def _with_pec(data: bytes) -> bytes:
     return data + pec(data).to_bytes(2, "big")
 
 
 def _command(code: int) -> bytes:
-    return _sealed(code.to_bytes(2, "big"))
+    return _with_pec(code.to_bytes(2, "big"))
 
 
 _WRCFGA = _command(0x001)
@@ -104,15 +104,15 @@ class Ltc6811:
         self._select = chip_select.value
         self._inputs = inputs_per_chip
         self._groups = (max(inputs_per_chip) + 2) // 3
-        self._question = bytearray(b"\xff" * (4 + 8 * len(inputs_per_chip)))
-        self._answer = bytearray(self._question)
+        self._request = bytearray(b"\xff" * (4 + 8 * len(inputs_per_chip)))
+        self._answer = bytearray(self._request)
         self._words = array("H", [0] * (_INPUTS * len(inputs_per_chip)))
         self._active_us = time.ticks_us()
 
     def configure(self) -> None:
         """Wake the chain from sleep, and start its references."""
         self._wake(_WAKE_US)
-        self._send(_WRCFGA + _sealed(_SETTINGS) * len(self._inputs))
+        self._send(_WRCFGA + _with_pec(_SETTINGS) * len(self._inputs))
         self._send(_CLRCELL)
         time.sleep_us(_REFERENCE_US)
 
@@ -122,7 +122,7 @@ class Ltc6811:
         return self._active_us
 
     def read_cells(self) -> "array[int]":
-        """Every input in use, from the bottom up. Clears them, so none can be read twice."""
+        """Read every input in use, from the bottom up, and clear them so none is read twice."""
         words = self._words
         for group in range(self._groups):
             self._read(_RDCV[group], 3 * group)
@@ -158,7 +158,9 @@ class Ltc6811:
         return self.read_cells()
 
     def find_open_tap(self, up: "array[int]", down: "array[int]") -> "int | None":
-        """From the readings after a pull each way. Tap n is the top of cell n.
+        """Return the open tap, or None, from the two results of pull_taps().
+
+        Tap n is the top of cell n.
 
         Two pulls each way are meant for input filters of 10 nF. A larger capacitor keeps a chip's
         lowest or highest cell from reaching 0 V, so those taps are judged by how far they move too.
@@ -195,8 +197,8 @@ class Ltc6811:
 
     def _read(self, command: bytes, first: int = 0) -> None:
         """One register group from each chip, into three of that chip's `_words`."""
-        self._question[:4] = command
-        self._send(self._question, self._answer)
+        self._request[:4] = command
+        self._send(self._request, self._answer)
         chip = _unpack(self._answer, len(self._inputs), self._words, first)  # type: ignore[arg-type]
         if chip:
             raise OSError(f"bad PEC from chip {chip}")

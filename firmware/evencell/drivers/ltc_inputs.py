@@ -40,7 +40,7 @@ class LtcInputs(Inputs):
         return self._chain.read_cells()
 
     def test_wires(self) -> None:
-        """Twice, so that one spoiled conversion cannot trip."""
+        """Raise Trip only if two tests find the same open tap, so that one glitch cannot trip."""
         tap = self._find_open_tap()
         if tap is not None and tap == self._find_open_tap():
             raise open_tap(tap)

@@ -1,6 +1,6 @@
 """The PWM slices, by their registers (RP2040 datasheet, 4.5).
 
-machine.PWM offers neither phase-correct mode nor a common start, and writes A and B apart.
+machine.PWM offers neither phase-correct mode nor a common start, and writes A and B separately.
 """
 
 from machine import Pin, mem32
@@ -25,7 +25,7 @@ def start_together(slices: "list[Slice]") -> None:
 
 
 class Slice:
-    """The slice behind a GPIO, stopped. Even GPIOs are its output A, and odd ones B.
+    """The PWM slice of a GPIO, initially stopped. Even GPIOs are its output A, and odd ones B.
 
     An output is high while the counter is below its compare value. The counter takes `counts`
     cycles of 8 ns on its way up, and in phase-correct mode as many again on its way down.
@@ -43,7 +43,9 @@ class Slice:
         self.compare(0, counts if flags & INVERT_B else 0)
 
     def compare(self, a: int, b: int) -> None:
-        """One write, which the slice takes up whole at the start of its next period."""
+        """Set both compare values in one write. They take effect at the start of the next
+        period.
+        """
         mem32[self._cc] = b << 16 | a
 
     def start(self) -> None:
@@ -72,7 +74,7 @@ class Setpoint:
         return share
 
     def prepare(self, share: float) -> float:
-        """The slow half of write(), for a caller that will have no time for it."""
+        """Do the arithmetic of write() in advance, so that apply() is quick when time is short."""
         self._next = max(0, min(self.STEPS, int(share * self.STEPS)))
         return self._next / self.STEPS
 

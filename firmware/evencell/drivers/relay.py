@@ -5,7 +5,7 @@ from machine import Pin
 
 class Relay:
     def __init__(self, gpio: "int | None") -> None:
-        """None for a rig that lacks it."""
+        """`gpio` is None if the rig does not have this relay."""
         self._pin = None if gpio is None else Pin(gpio, Pin.OUT, value=0)
         self.mask = 0 if gpio is None else 1 << gpio  # lets core 1 open it through SIO
         self.closed = False  # as core 0 last set it

@@ -1,13 +1,14 @@
 """Resets the Pico when core 0 hangs, which releases every pin (RP2040 datasheet, 4.7).
 
-It runs only while the rig is started or waits to go on, so that it cannot cut into a file copy.
+It runs only while the rig is started or is waiting to resume, so it cannot interrupt a file copy.
 """
 
 from machine import WDT, mem32
 from micropython import const
 
 _TIMEOUT_MS = const(250)
-WRITE_MS = const(4000)  # with the gates off: longer than any write to the flash
+# The timeout during a flash write, with the gates off: longer than any write.
+WRITE_MS = const(4000)
 _CTRL = const(0x40058000)
 _SCRATCH0 = const(0x4005800C)  # survives the watchdog's reset, but not a power cut
 _RUNNING = const(0x0EC311ED)
@@ -18,7 +19,7 @@ class Watchdog:
     def __init__(self) -> None:
         self._timer: WDT | None = None
         self.biting = False
-        # The fault that ended the last boot, if that never came to stop().
+        # If the last boot ended without stop(), the scratch register tells which core hung.
         self.fault = {_RUNNING: "core0-hang", _CORE1_HUNG: "core1-hang"}.get(mem32[_SCRATCH0], "")
         self.stop()
 
@@ -38,7 +39,10 @@ class Watchdog:
             self._timer = None
 
     def reset_for_core1(self) -> None:
-        """Only a reset frees a hung core 1, and until then a flash write would wait for it."""
+        """Let the watchdog expire, as only a reset frees a hung core 1.
+
+        Until that reset, a flash write would block on core 1.
+        """
         self.start()
         mem32[_SCRATCH0] = _CORE1_HUNG
         self._timer, self.biting = None, True

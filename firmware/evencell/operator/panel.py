@@ -15,8 +15,10 @@ _CLEAR_MS = 2000
 
 
 class Panel:
-    """The LED flashes briefly at rest, blinks slowly while running, stays on when the pack is
-    full, and blinks fast on a fault. A press starts or stops, and a long one clears a fault.
+    """Shows the state on the LED, and acts on the button.
+
+    The LED flashes briefly at rest, blinks slowly while running, stays on when the pack is full,
+    and blinks fast on a fault. A press starts or stops, and a long one clears a fault.
     """
 
     def __init__(self, controller: "Controller") -> None:
@@ -33,7 +35,7 @@ class Panel:
         supervisor = self._controller.supervisor
         cell = supervisor.monitor.blamed_cell if supervisor.latched.shown.startswith("cell-") else 0
         phase_ms = self._phase_ms = (self._phase_ms + dt_ms) % (_CYCLE_MS + _COUNT_MS * cell)
-        if cell:  # a flash for each cell up to that one, and a pause
+        if cell:  # flash the number of the faulty cell, and then pause
             lit = phase_ms < _COUNT_MS * cell and phase_ms % _COUNT_MS < _COUNT_MS // 2
         elif supervisor.state == FAULT or supervisor.latched.shown or self._controller.unusable:
             lit = phase_ms % 400 < 200
@@ -56,7 +58,7 @@ class Panel:
         controller = self._controller
         if self._ticks_down < 3:
             self._ticks_down += 1
-        if self._ticks_down == 2:  # two ticks running, so noise cannot press it
+        if self._ticks_down == 2:  # debounce: the button must be down for two ticks in a row
             if controller.supervisor.engaged() or controller.testing():
                 controller.stop()
             else:

@@ -1,6 +1,6 @@
 """Lines in and JSON records out over USB, without ever making control wait.
 
-Bytes pass one at a time, so nothing here may allocate for each: a long reply would fill the heap.
+Bytes pass one at a time, so no code here may allocate per byte: a long reply would fill the heap.
 """
 
 import json
@@ -19,8 +19,8 @@ _MAX_QUEUE = 8
 _MAX_QUEUE_BYTES = 4096
 _BEHIND_BYTES = 128
 _USB_FRAME = 0x50110048  # SOF_RD, which a PC that is awake advances every millisecond
-_CHUNK = 16  # bytes between two looks at the clock
-_CHUNK_MS = 3  # they take less
+_CHUNK = 16  # bytes between two checks of the clock
+_CHUNK_MS = 3  # an upper bound on the time that one chunk takes
 _MOST_CHUNKS_READ = 8  # in one tick
 _CTRL_B, _BACKSPACE, _LF, _CR, _SPACE, _QUESTION_MARK, _DELETE = b"\x02\x08\n\r ?\x7f"
 
@@ -35,12 +35,12 @@ class Port:
         self._writable.register(self._output, select.POLLOUT)
         self._byte = bytearray(1)
         self._line = bytearray()
-        self._typed = bytearray()  # the echo of the line, as far as it is yet to be sent
+        self._typed = bytearray()  # the part of the line's echo that has not been sent yet
         self._echoing = False
         self._queue: list[bytes] = []
         self._sent = 0  # bytes of the first record in the queue
-        self.behind = False  # the last flush left more than a short record unsent...
-        self.stalled = False  # ...and not for want of time, but because the PC does not read
+        self.behind = False  # the last flush left more than a short record unsent
+        self.stalled = False  # the last flush stopped because the PC is not reading
         self.dropped = 0
         self.uptime_ms = 0  # stamps each record
 
@@ -70,9 +70,10 @@ class Port:
         return None
 
     def _edit(self, byte: int) -> None:
-        if len(self._line) > MAX_LINE or byte == _CTRL_B:  # how a PC leaves the raw REPL
+        if len(self._line) > MAX_LINE or byte == _CTRL_B:  # a PC sends Ctrl-B to leave the raw REPL
             return
-        if len(self._typed) > 3 * MAX_LINE:  # no hand types and erases as much at once
+        # Too much at once to be a person typing, so drop the echo.
+        if len(self._typed) > 3 * MAX_LINE:
             self._typed = bytearray()
         if byte != _BACKSPACE and byte != _DELETE:
             self._line.append(byte)
@@ -94,7 +95,10 @@ class Port:
         self._typed = bytearray()
 
     def send(self, record: "dict[str, Any]") -> None:
-        """A record too long for any gap in the heap is dropped. Heap finds one that is full."""
+        """Queue a record, or drop it if no free block of the heap is large enough.
+
+        A heap that is really full is detected elsewhere, by the Heap check.
+        """
         record["ms"] = self.uptime_ms
         try:
             text = (json.dumps(record) + "\r\n").encode()
@@ -103,7 +107,9 @@ class Port:
             self.dropped += 1
 
     def _enqueue(self, text: bytes) -> None:
-        """When the PC has stopped reading, the oldest text not yet begun makes room."""
+        """Queue the text. If the queue overflows, drop the oldest texts after the one being
+        sent.
+        """
         queue = self._queue
         queue.append(text)
         while len(queue) > _MAX_QUEUE or (len(queue) > 2 and self._unsent() > _MAX_QUEUE_BYTES):
@@ -120,7 +126,7 @@ class Port:
         self.behind = bool(self._queue) and self._unsent() > _BEHIND_BYTES
 
     def _write(self, until_ticks_ms: "Any") -> bool:
-        """False if the PC takes no more.
+        """Send queued bytes until the deadline. Returns False if the PC stops accepting them.
 
         A poll promises room for one byte only, and a longer write may block for 500 ms. While
         the PC sleeps with the port open, a poll says yes and a write may never return

@@ -44,7 +44,7 @@ class _DryRun:
 
 
 def selftest(supervisor: "Supervisor", log: "Callable[[dict[str, Any]], None]") -> "Iterator[None]":
-    """Takes one step in each tick."""
+    """Run the self-test and log its findings. The caller advances it once in each tick."""
     failed = 0
     for finding in _findings(supervisor):
         if finding:
@@ -107,8 +107,11 @@ def _findings(supervisor: "Supervisor") -> "Iterator[Finding | None]":
 
 
 def _with_power(stage: "Stage") -> "Iterator[Finding | None]":
-    """A `stop` drops this generator unfinished, and turns the power off by itself."""
-    steps = stage.test_power()  # before the watchdog runs, as it may import a module
+    """Run the stage's tests that need power.
+
+    A `stop` command abandons this generator, and turns the power off itself.
+    """
+    steps = stage.test_power()  # called before the watchdog starts, as it may import a module
     stage.guard.arm()
     for finding in steps:
         stage.guard.watchdog.feed()
@@ -125,7 +128,8 @@ def _cells(pack: "Pack", board: "Board") -> "Finding":
     limits, inputs_v = board["profile"]["limits"], pack.inputs_v
     highest_v = limits["trip_v"] * sum([cell["series"] for cell in board["cells"]]) / len(inputs_v)
     for k, input_v in enumerate(inputs_v):
-        # Two taps swapped turn the input between them round, and add it to its neighbours.
+        # Swapping two taps reverses the input between them, and adds its voltage to both
+        # neighbours.
         if input_v < 0.1 and max(inputs_v[max(0, k - 1) : k + 2]) > highest_v:
             return "taps", False, f"taps {k} and {k + 1}, around input {k + 1}, are swapped"
     lows_v, highs_v = pack.extremes_v or (pack.volts, pack.volts)

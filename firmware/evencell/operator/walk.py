@@ -20,7 +20,10 @@ _MOST_V = 0.3
 
 
 def walk(supervisor: "Supervisor", log: "Callable[[dict[str, Any]], None]") -> "Iterator[None]":
-    """Takes one step in each tick. The caller rebuilds the stage after it, to restore the pins."""
+    """Run the gate walk. The caller advances it once in each tick.
+
+    Afterwards the caller must rebuild the stage, to restore the pins.
+    """
     stage = supervisor.stage
     gates = stage.gate_pins()
     refusal = ""

@@ -1,9 +1,10 @@
 """Core 0's end of a loop on core 1, and the way in which the two share memory.
 
-The cores take turns with two frames. Core 0 writes commands into the idle frame, zeroes its sums
-and names it in OFFERED. At a moment of its choosing core 1 moves to that frame and names it in
-TAKEN, which hands the other one back with its sums. So no word has two writers at once. A frame
-is also the lease: core 1 trips when it has spent 250 ms in one.
+The cores exchange two frames (double buffering). Core 0 writes commands into the idle frame, zeroes
+its sums and puts its number in OFFERED. When it is ready, core 1 moves to that frame and puts the
+number in TAKEN, which hands the other frame back with its sums. So no word has two writers at once.
+The exchange also acts as a watchdog on core 0, called the lease: core 1 trips when it has spent 250
+ms in one frame.
 
 Viper needs its constants in its own module, so each loop's module repeats the names used here.
 """
@@ -21,13 +22,15 @@ if TYPE_CHECKING:
 
     from evencell.drivers.guard import Guard
 
-_GATES_OFF_US = 30  # a PIO program's walk through its dead times, or the longest PWM period
+_GATES_OFF_US = 30  # covers a PIO program's dead times, or the longest PWM period
 
 
 class Core1:
-    """`fast` is the loop's module. It has loop(frame, 0, spare, control, ...), the slots of the
-    control block, FRAME_WORDS, SUM_WORDS, FAULTS (the fault for each value of EXIT), and COUNTER
-    (a sum that counts the loop's periods, and how many make one count).
+    """Starts and stops a fast loop on core 1, and exchanges frames with it.
+
+    `fast` is the loop's module. It has loop(frame, 0, spare, control, ...), the slots of the
+    control block, FRAME_WORDS, SUM_WORDS, FAULTS (the fault for each value of EXIT), and COUNTER (a
+    sum that counts the loop's periods, and how many make one count).
     """
 
     def __init__(self, fast: "Any", guard: "Guard", inputs: adc.AdcPair) -> None:
@@ -64,7 +67,8 @@ class Core1:
         try:
             _thread.start_new_thread(fast.loop, (first, 0, spare, control) + tables)
         except Exception:
-            control[fast.EXIT] = fast.STOPPED  # or no later start could succeed
+            # Otherwise every later start would report a hung core 1.
+            control[fast.EXIT] = fast.STOPPED
             raise
 
     def stop(self) -> None:
@@ -77,7 +81,7 @@ class Core1:
             time.sleep_us(_GATES_OFF_US)
 
     def turn_gates_off(self) -> None:
-        """From core 0."""
+        """Turn every gate off from core 0, without help from core 1."""
         raise NotImplementedError
 
     def answered(self) -> bool:
@@ -88,19 +92,19 @@ class Core1:
         return bool(control[fast.TAKEN] == control[fast.OFFERED])
 
     def idle_frame(self) -> "array[int]":
-        """Core 0's to read and to write, from answered() until hand_over()."""
+        """The frame that core 0 may read and write, from answered() until hand_over()."""
         return self.frames[self.control[self._fast.TAKEN] ^ 1]
 
     def hand_over(self) -> None:
         fast, control = self._fast, self.control
         frame = self.idle_frame()
-        if self._periods < 1 << 24:  # a minute
+        if self._periods < 1 << 24:  # stop counting after about a minute
             self._periods += frame[fast.COUNTER[0]] * fast.COUNTER[1]
         frame[: fast.SUM_WORDS] = self._no_sums
         control[fast.OFFERED] = control[fast.TAKEN] ^ 1
 
     def period_us(self) -> float:
-        """Over the time since launch(), which must be under a minute."""
+        """The loop's mean period since launch(). It is valid only during the first minute."""
         slot, per_count = self._fast.COUNTER
         periods: int = self._periods + per_count * sum(frame[slot] for frame in self.frames)
         return time.ticks_diff(time.ticks_us(), self._launched_us) / max(1, periods)

@@ -13,13 +13,14 @@ if TYPE_CHECKING:
     from evencell.config import Board
     from evencell.drivers.guard import Guard
 
-    # From this voltage up: the lowest and the highest cell fed, counted from 1. Or 0, 0 to rest.
+    # A window of the rectified voltage: the voltage at which it starts, and the lowest and the
+    # highest cell that it feeds, counted from 1. Both cells are 0 in a window that feeds nothing.
     Window = tuple[float, int, int]
 
 _DELAY_US = 7  # from a crossing to its gate edge: sampling, conversion, the loop and the break
 _ZERO_SAMPLES = 64
 _WAIT_US = 30
-_MOST_WAITS = 500  # 15 ms: more than a half cycle, or than core 1's patience without a line
+_MOST_WAITS = 500  # 15 ms: longer than a half cycle, and than core 1's timeout without a line
 
 
 class Report:
@@ -53,7 +54,7 @@ class AcDirectCore1(Core1):
         control[fast.LEAD] = round(slope_v_per_us * _DELAY_US / self.v_per_code)
 
     def measure_zero(self) -> float:
-        """With the relay open. Returns how far the current sensor is off, in amperes."""
+        """Measure the current sensor's zero, with the relay open. Returns its error in amperes."""
         zero = sum(self.inputs.read(0) for _ in range(_ZERO_SAMPLES)) / _ZERO_SAMPLES
         self.control[fast.I_ZERO] = round(zero)
         return (zero - self._nominal_zero) * self.a_per_code
@@ -69,7 +70,7 @@ class AcDirectCore1(Core1):
     def begin_rest(self, windows: "list[Window]") -> bool:
         """Hand over the next windows, and wait for the rest in which core 1 takes them."""
         if self.answered():
-            self.end_rest()  # of a frame that core 1 took late
+            self.end_rest()  # core 1 may have taken the last frame late, and still be resting
             self._fill(self.control[fast.TAKEN] ^ 1, windows)
             self.hand_over()
         for _ in range(_MOST_WAITS):
@@ -82,7 +83,10 @@ class AcDirectCore1(Core1):
         self.control[fast.RELEASE] = self.control[fast.TAKEN]
 
     def wait_for_string(self) -> bool:
-        """Until core 1 feeds the whole string, which it should within a quarter cycle."""
+        """Wait until core 1 feeds the whole string. False if it does not do so in time.
+
+        It should take no more than a quarter cycle.
+        """
         for _ in range(_MOST_WAITS // 2):
             time.sleep_us(_WAIT_US)
             if self.control[fast.FED] == self._string:
@@ -90,12 +94,12 @@ class AcDirectCore1(Core1):
         return False
 
     def string_a(self) -> float:
-        """At this moment, or 0 while the window is another."""
+        """The current at this moment, or 0 unless the whole string is being fed."""
         fed = self.control[fast.FED] == self._string
         return float(fed * self.control[fast.CURRENT] * self.a_per_code)
 
     def read(self) -> Report:
-        """The frame that begin_rest() has brought back."""
+        """Convert the sums in the frame that core 1 handed back in begin_rest()."""
         frame, report = self.idle_frame(), self._report
         scale = self.a_per_code / max(1, frame[fast.SAMPLES])
         report.windows = self._windows[self.control[fast.TAKEN] ^ 1]

@@ -14,11 +14,11 @@ MOST_WINDOWS = const(7)
 FAR = const(1 << 14)  # an edge that no sample reaches
 HEAT_SHIFT = const(10)
 
-# The control block. Core 0 writes these...
+# The control block. Core 0 writes the first group while the loop runs.
 RUN = const(0)
 OFFERED = const(1)
 RELEASE = const(2)
-# ...and these, before the loop starts...
+# Core 0 writes this group before the loop starts.
 ADC_ADDRESS = const(3)
 ADC_START = const(4)
 GATES_ADDRESS = const(5)
@@ -27,24 +27,24 @@ FAULT_MASK = const(7)
 RELAY_MASK = const(8)
 I_ZERO = const(9)
 TRIP = const(10)
-LEAD = const(11)  # what the voltage gains over the loop's delay
+LEAD = const(11)  # how far the voltage moves during the loop's delay
 BLANKING = const(12)  # in samples
-QUARTER = const(13)  # of the line's cycle, in samples
-# ...and core 1 writes these.
+QUARTER = const(13)  # a quarter of the line's cycle, in samples
+# Core 1 writes this group.
 TAKEN = const(14)
 EXIT = const(15)
 FED = const(16)  # the present window's CELLS
 CURRENT = const(17)  # the last sample
 CONTROL_WORDS = const(18)
 
-# A frame. Core 1 adds to the sums...
+# A frame begins with the sums that core 1 accumulates.
 CHARGE = const(0)  # the current, summed in each window
 SAMPLES = const(7)
 POWER = const(8)  # voltage times current, over 2**HEAT_SHIFT
 PEAK = const(9)
 SUM_WORDS = const(10)
 COUNTER = (SAMPLES, 1)
-# ...and reads the commands.
+# The rest of a frame holds the commands that core 1 reads.
 EDGES = const(10)  # window n runs from edge n to edge n + 1; the first is -FAR and the last FAR
 CELLS = const(18)  # for each window: its highest cell << 8 | its lowest, or 0 to rest
 FRAME_WORDS = const(25)
@@ -63,8 +63,9 @@ FAULTS = {
     LEASE_OVER: "core0-hang",
 }
 
-_NO_LINE_SAMPLES = const(3000)  # 12 ms without a zero crossing: change frames all the same
-_ZERO_CODES = const(48)  # under this the line is at its zero: above the ADC's offset and noise
+_NO_LINE_SAMPLES = const(3000)  # change frames anyway after 12 ms without a zero crossing
+# A lower voltage is a zero crossing; this exceeds the ADC's offset and noise.
+_ZERO_CODES = const(48)
 
 # Word offsets and bits of the ADC and SIO registers (RP2040 datasheet, 4.9.6 and 2.3.1.7).
 _CS = const(0)
@@ -84,10 +85,10 @@ _GPIO_OUT_XOR = const(7)
 def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32) -> int:
     """Move up or down one window when the voltage crosses an edge, until stopped or tripped.
 
-    A transformer's voltage sags under a window's current, and leaps when that current is broken,
-    by more than any hysteresis could hide. So the steps have one direction in each quarter cycle:
-    none goes down before the crest is due, and none goes up again until the line has been at zero.
-    And after a step that disturbs the voltage, it is not believed for BLANKING samples.
+    A transformer's voltage sags under a window's current, and jumps when that current stops, by
+    more than any hysteresis could hide. So in each quarter cycle the loop steps in one direction
+    only: it does not step down before the crest is due, nor up again until the line has been at
+    zero. After a step that disturbs the voltage, it ignores the edges for BLANKING samples.
     """
     adc = ptr32(control[ADC_ADDRESS])
     gates = ptr32(control[GATES_ADDRESS])
@@ -98,7 +99,7 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32) -> int:
     trip = control[TRIP]
     lead = control[LEAD]
     cause = STOPPED
-    window = resting = patience = blank = rising = 0
+    window = resting = timeout = blank = rising = 0
     falling = 1
     up = FAR
     down = -FAR
@@ -127,8 +128,8 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32) -> int:
         if blank:
             blank -= 1
 
-        if patience >> 31:  # a half cycle has ended, and the matrix is open or must be
-            patience = _NO_LINE_SAMPLES
+        if timeout >> 31:  # a half cycle has ended, and the matrix is open or must be
+            timeout = _NO_LINE_SAMPLES
             if control[OFFERED] ^ control[TAKEN]:
                 gates[0] = gates[1] = control[FED] = window = 0
                 frame, spare = spare, frame
@@ -149,7 +150,7 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32) -> int:
             if falling or frame[window + CELLS]:
                 blank = control[BLANKING]
             if not x:
-                patience = -1
+                timeout = -1
             window = x
             up = FAR
             down = -FAR
@@ -163,7 +164,7 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32) -> int:
                     frame[PEAK] = x
             frame[POWER] = (x * i >> HEAT_SHIFT) + frame[POWER]
             frame[window] = frame[window] + i
-            patience -= 1
+            timeout -= 1
 
         sio[_GPIO_OUT_XOR] = heartbeat
         x = sio[_GPIO_IN]

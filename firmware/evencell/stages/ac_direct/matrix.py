@@ -1,8 +1,9 @@
-"""The switch matrix in PIO: one state machine for each rail, and a cell's number goes in.
+"""The switch matrix in PIO. Each rail has a state machine, which is sent a cell's number.
 
 Cell k's bottom reaches the negative rail through SW(2k-1), and its top the positive rail through
-SW(2k). A program first turns its whole rail off, waits, and then turns on the one switch that the
-number counts up to. No word can ask for two. The number 0, or one past the last cell, is off.
+SW(2k). A program first turns its whole rail off, waits, and then turns on the switch of the
+numbered cell (break before make). No input can turn on two switches of a rail. The number 0, or a
+number beyond the last cell, leaves the rail off.
 """
 
 import rp2
@@ -40,7 +41,10 @@ _RIGHT = rp2.PIO.SHIFT_RIGHT
 
 
 def direct_program(switches: int, break_ns: int) -> "Any":
-    """A single 1 is shifted up to its switch's place, at 8 ns an instruction."""
+    """The program for gates on the Pico's pins. It shifts a single 1 up to the switch's pin.
+
+    Each instruction takes 8 ns.
+    """
     waits = break_ns // (32 * 8)
 
     @rp2.asm_pio(out_init=[_LOW] * switches, out_shiftdir=_RIGHT)
@@ -56,7 +60,7 @@ def direct_program(switches: int, break_ns: int) -> "Any":
         jmp(not_x, "next")
         set(y, 1)
         mov(isr, y)
-        jmp(x_dec, "place")  # both ways lead on
+        jmp(x_dec, "place")  # only decrements x: both outcomes go to the next instruction
         label("place")
         jmp(not_x, "make")
         in_(null, 1)
@@ -71,8 +75,8 @@ def direct_program(switches: int, break_ns: int) -> "Any":
 def shift_program(break_ns: int) -> "Any":
     """For 74HC595s, at 24 ns an instruction. ISR holds the count of switches less one.
 
-    Every stage is rewritten, the highest first, with a 1 only where the count meets the number.
-    The side pins read enable, latch, clock.
+    Every bit of the shift register is rewritten, the highest first, with a 1 only for the numbered
+    cell. The side-set bits are, from the left: enable, latch, clock.
     """
     waits = break_ns // (8 * 24)
 
@@ -134,6 +138,9 @@ class Matrix:
             self._rails.append(machine)
 
     def connect(self, lowest: int, highest: int) -> None:
-        """Cells from 1, or 0 for none. For core 0, while core 1 is not running."""
+        """Connect the rails to these cells, counted from 1, or to none for 0.
+
+        Core 0 may call this only while core 1 is not running.
+        """
         self._rails[0].put(lowest)
         self._rails[1].put(highest)

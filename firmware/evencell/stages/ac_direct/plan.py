@@ -16,14 +16,17 @@ _LEAST_GAP_V = 0.0015
 
 
 class Planner:
-    """The paper feeds the lowest cell from V1 to V2, rests up to V3, and then feeds the string.
+    """Chooses the windows and the current for each frame.
 
-    The runs policy also takes in that cell's needy neighbours, as soon as the line is high enough
-    for them. It feeds no load with more across the regulator than the paper does at V2.
+    The paper feeds the lowest cell from V1 to V2, rests up to V3, and then feeds the string.
 
-    Cells are read at rest, so the one at v may take (set point - v) / R without passing its set
-    point, and all windows share one current. When the fullest cell begins to throttle it, the
-    string's window waits until the others have caught up, which they do faster at full current.
+    The "runs" policy also feeds that cell's neighbours if they are behind, as soon as the line is
+    high enough for them. It never puts more voltage across the regulator than the paper does at V2.
+
+    Cells are read at rest, so a cell at voltage v may take (set point - v) / R without passing its
+    set point. All windows share one current. When the fullest cell begins to limit that current,
+    the whole-string window is paused until the other cells have caught up, which they do faster at
+    full current.
     """
 
     def __init__(self, board: "Board", pack: "Pack", resistance: "Resistance") -> None:
@@ -37,17 +40,18 @@ class Planner:
         self._narrowest_v: float = 2 * board["matrix"]["hysteresis_v"]
         self._headroom_v: float = board["regulator"]["headroom_v"]
         self._drop_v: float = board["charge"]["current_a"] * pack.ohms[0]
-        self.throttled = False  # a cell could not take all that the last plan was allowed
-        self.resting = [REST, (2 * self._narrowest_v, 0, 0)]  # an edge marks the zero crossings
+        self.throttled = False  # a cell's voltage held the last plan's current below the maximum
+        # Feeds no cell; its one edge lets core 1 find the zero crossings.
+        self.resting = [REST, (2 * self._narrowest_v, 0, 0)]
 
     def take_reading(self) -> None:
-        """Every float takes heap, so the cells are added up once, and not for each window."""
+        """Sum the cells into tap voltages once per reading, as every new float takes heap."""
         taps_v, tap_v = self._taps_v, 0.0
         for k, volts in enumerate(self._pack.volts, 1):
             taps_v[k] = tap_v = tap_v + volts
 
     def load_v(self, lowest: int, highest: int) -> float:
-        """Across these cells, at rest."""
+        """The voltage at rest across the cells from `lowest` to `highest`."""
         return self._taps_v[highest] - self._taps_v[lowest - 1]
 
     def whole_string(self) -> "list[Window]":
@@ -57,20 +61,24 @@ class Planner:
     def plan(
         self, set_point_v: float, most_a: float, peak_v: float
     ) -> "tuple[list[Window], float]":
-        """Each window that feeds cells takes in those of the windows before it."""
+        """Return the windows and the current for the next frame.
+
+        Each window that feeds cells includes the cells of the windows below it.
+        """
         volts, resistance = self._pack.volts, self._resistance
         _, string = self.whole_string()
         ohms = resistance.taper_ohms
         allowed_a = [(set_point_v - v) / r for v, r in zip(volts, ohms)]
         string_a = max(0.0, min(most_a, min(allowed_a)))
-        # Only the string's window can measure the cells, so it does not wait before it has.
+        # Resistances can be measured only in the whole-string window, so do not pause it until they
+        # are known.
         measuring = not resistance.is_known() and string_a >= resistance.least_a
         self.throttled = string_a < most_a and not measuring
         if not self._balance:
             return [REST, string], string_a
 
         needs = self._shortfalls()
-        # Once it waits, the fullest cell's voltage springs back; that must not end the wait.
+        # During the pause the fullest cell's voltage relaxes, which must not end the pause.
         least = 0 if self._waiting else _PAUSE_SHORTFALL
         self._waiting = (self._waiting or self.throttled) and max(needs) > least
         if self._waiting or self.throttled:
@@ -91,18 +99,20 @@ class Planner:
         return windows + [string], string_a
 
     def _threshold_v(self, lowest: int, highest: int) -> float:
-        """V1 for one cell, and V3 for the string."""
+        """The voltage from which these cells can be fed: V1 for one cell, and V3 for the string."""
         cells_v = self.load_v(lowest, highest)
         return cells_v + (highest - lowest + 1) * self._drop_v + self._headroom_v
 
     def _shortfalls(self) -> list[float]:
-        """How far each cell's charge is behind the fullest, less what is in doubt."""
+        """How far each cell's state of charge is behind the fullest cell's, less its
+        uncertainty.
+        """
         soc, doubt = self._pack.soc, self._pack.soc_doubt
         level, least = max(soc), _LEAST_SHORTFALL
         return [level - z - (unsure if unsure > least else least) for z, unsure in zip(soc, doubt)]
 
     def _feed(self, needs: list[float], least_need: float, below_v: float) -> "list[Window]":
-        """Windows for the neediest cell and its runs, between two rests."""
+        """Windows for the neediest cell and then ever more of its neighbours, between two rests."""
         low = high = needs.index(max(needs)) + 1
         loads = [(self._threshold_v(low, high), low, high)]
         span_v = self._v2_v - loads[0][0]
@@ -117,7 +127,7 @@ class Planner:
                 break
             loads.append((from_v, low, high))
 
-        stride = -(-(len(loads) - 1) // _MOST_RUNS)  # of a long run's steps, keep a few
+        stride = -(-(len(loads) - 1) // _MOST_RUNS)  # keep at most _MOST_RUNS of the wider windows
         windows: list[Window] = [REST, loads[0]]
         for load in loads[:0:-stride][::-1] if stride else ():
             if load[0] - windows[-1][0] >= self._narrowest_v:

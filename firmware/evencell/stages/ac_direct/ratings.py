@@ -13,5 +13,5 @@ def rectified_peak_v(board: "Board") -> float:
 
 
 def least_peak_v(board: "Board", string_v: float) -> float:
-    """Below this, mode IV has no window."""
+    """The lowest rectified peak that leaves a window for mode IV, which feeds the whole string."""
     return float(string_v + board["regulator"]["headroom_v"] + 2 * board["matrix"]["hysteresis_v"])

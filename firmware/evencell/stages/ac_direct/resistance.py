@@ -11,20 +11,23 @@ if TYPE_CHECKING:
     from evencell.drivers.cell_monitor import CellMonitor
     from evencell.stages.ac_direct.core1 import AcDirectCore1
 
-# Each of these times the profile's resistance.
+# The limits of an estimate, as multiples of the profile's resistance.
 _LEAST = 2
 _MOST = 12
 
-_MARGIN = 1.5  # on what is measured
+_MARGIN = 1.5  # the safety factor on a measured resistance
 _EVERY_TICKS = 20
 _RETRY_TICKS = 3
 _LEAST_SHARE = 0.04  # of the full current: under it the rise is lost in the noise
-_SETTLE_US = 600  # for the current, behind a transformer's leakage
+_SETTLE_US = 600  # the time for the current to settle through a transformer's leakage inductance
 _STEADY = 0.7
 
 
 class Resistance:
-    """Cells are read at rest. So now and then a tick reads them in the string's window instead.
+    """Measures each cell's resistance from its rise in voltage under the string's current.
+
+    Cells are normally read at rest, so an occasional tick reads them in the string's window
+    instead.
 
     `taper_ohms` errs on the high side: the end cells' include their tap wires, and each is the
     higher of two measurements.
@@ -52,7 +55,7 @@ class Resistance:
         return not self._wait_ticks and string_a >= self.least_a
 
     def measure(self) -> None:
-        """Just after a rest."""
+        """Measure the resistances in the next whole-string window. Call it just after a rest."""
         core1, monitor = self._core1, self._monitor
         self._wait_ticks = _RETRY_TICKS
         if not core1.wait_for_string():

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from evencell.stages.ac_direct.core1 import Report, Window
 
 _ZERO_SHARE = 0.05  # of the full scale: the most that the current's zero may be off
-_PROBE_SHARE = 0.05  # of the full scale: asked for with the relay open
+_PROBE_SHARE = 0.05  # of the full scale: the current requested to test for a welded relay
 _TRIM_MS = 5000
 _MOST_TRIM = 0.2
 
@@ -63,7 +63,9 @@ class PowerStage(Stage):
         self.pack.string_a = 0.0
 
     def sense(self, dt_ms: int) -> None:
-        """At 60 Hz the rest is hardly longer than a reading takes, so that part is written inline.
+        """Read the cells while the matrix rests, and collect the currents of the last frame.
+
+        At 60 Hz the rest is hardly longer than a reading takes, so that part is written inline.
 
         MicroPython takes a large function's frame from the heap, which is sometimes slow.
         """
@@ -154,11 +156,15 @@ class PowerStage(Stage):
                 pack.raw_extremes_v = (raw_v, raw_v)
 
     def _line_rms_v(self) -> float:
-        """From the rectified peak, once started."""
+        """The line's RMS voltage, from the rectified peak. It is 0 until the stage has started."""
         return float(self._peak_v and (self._peak_v + 2 * self.board["line"]["diode_v"]) / 2**0.5)
 
     def _measure(self, report: "Report", set_a: float, dt_ms: int) -> None:
-        """From the widest window inwards, each adds its current to that of the ones around it."""
+        """Work out each cell's current and the regulator's heat, and check the line.
+
+        The windows are nested, so a cell's current is the sum over the windows that include it. The
+        loop goes from the widest window inwards.
+        """
         pack, trim, load_v = self.pack, self._trim, self._planner.load_v
         cells = len(pack.amps)
         amps = [0.0] * cells
@@ -186,7 +192,10 @@ class PowerStage(Stage):
             self.suspect(name, f"the rectified line peaks at {peak_v:.1f} V")
 
     def _check_windows(self, report: "Report", set_a: float) -> None:
-        """A window that spans a tenth of the peak lasts at least 6 % of the time."""
+        """Suspect a fault if a wide window has carried almost no current.
+
+        A window that spans a tenth of the peak lasts at least 6 % of the time.
+        """
         below_v = report.peak_v
         for n in range(len(report.windows) - 1, 0, -1):
             from_v, lowest, highest = report.windows[n]
