@@ -24,7 +24,7 @@ def whole_cycles(time_s: Column, hz: float, from_s: float) -> slice:
 
 
 def power_quality(time_s: Column, volts: Column, amps: Column, hz: float) -> PowerQuality | None:
-    """From evenly spaced samples of whole cycles. None if no power flows."""
+    """Power factor and harmonics from evenly spaced samples of whole cycles. None if no power."""
     if not (volts.any() and amps.any()):
         return None
     cycles = round((time_s[-1] - time_s[0]) * hz)

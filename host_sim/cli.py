@@ -13,7 +13,7 @@ from typing import Any
 from host_sim.errors import InputError
 from host_sim.terminal import print_version
 
-# The functions of device/actions.py: the counts of arguments that each takes, and its switch.
+# For each function of device/actions.py: how many arguments it may take, and its optional switch.
 _PLAIN: dict[str, tuple[tuple[int, ...], str | None]] = {
     **dict.fromkeys(("stop", "clear", "faults", "history", "forget"), ((0,), None)),
     **dict.fromkeys(("start", "get"), ((0, 1), None)),

@@ -27,7 +27,7 @@ def _compile_file(path: Path) -> CodeType:
 
 
 def _as_module(name: str, stub: Any) -> ModuleType:
-    """CPython finds a real module's attributes faster."""
+    """Copy a stub into a real module, whose attributes CPython finds faster."""
     module = ModuleType(name)
     vars(module).update(vars(stub))
     return module

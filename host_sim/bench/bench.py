@@ -25,7 +25,7 @@ _STATES = (
     *("waiting", "precharge", "service"),
 )
 _STEP_S = 0.1  # a tick of the firmware
-_FIRST_READING_MS = 3000  # after a boot, the slowest monitor has read every input by then
+_FIRST_READING_MS = 3000  # the time that the slowest monitor needs to read every input after a boot
 _CHECKS_S = 12  # the firmware gives up after 10
 _RELAY_S = 0.05  # for the slowest contacts to open
 _RECONNECT_S = 5
@@ -119,18 +119,19 @@ class Bench:
         self._pass(_RELAY_S)
 
     def power_off(self) -> None:
-        """By `stop`, on a new connection if a reset has taken the port away, or else by Ctrl-C."""
+        """Turn the power off with `stop`. If that fails, send Ctrl-C, reconnect and try again."""
         cable = self.console.cable
         if isinstance(cable, SimulatedCable):
             if self.simulation.plant.is_powered():
-                with suppress(InputError):  # a firmware that does not answer ends with its engine
+                # If the firmware does not answer, closing the engine ends it.
+                with suppress(InputError):
                     self.stop()
             return
         handshake.wake(cable.name)
         deadline_s = cable.now_s() + _RECONNECT_S
         while True:
             try:
-                self.console.synced = False  # an exception may have come between ask and reply
+                self.console.synced = False  # an exception may have left an earlier reply unread
                 self.stop()
                 return
             except InputError as error:
@@ -147,11 +148,11 @@ class Bench:
         self.command("clear")
 
     def set(self, key: str, value: float | bool | str) -> None:
-        """Until the Pico is reset. "default" takes the board file's value again."""
+        """Change a setting until the Pico is reset. "default" restores the board file's value."""
         self.command(f"set {key} {value if isinstance(value, str) else json.dumps(value)}")
 
     def status(self) -> Record:
-        """Just after a boot or a set(), it waits for the first readings.
+        """Return the status. Just after a boot or a set(), wait for the first readings.
 
         The lists of readings are empty if the cells cannot be read.
         """
@@ -182,7 +183,7 @@ class Bench:
     # Time, by the Pico's own clock.
 
     def wait(self, seconds: float) -> list[Record]:
-        """Returns the records that the firmware sent unasked in that time."""
+        """Wait, and return the unsolicited records that the firmware sent in that time."""
         if not 0 <= seconds < inf:
             raise InputError(f"the time to wait must be 0 s or more, not {seconds}")
         self.console.unread.clear()
@@ -214,11 +215,11 @@ class Bench:
         return status
 
     def records(self, quiet_s: float = 0) -> Iterator[Record]:
-        """What the firmware sends unasked, until it has been silent for over `quiet_s`."""
+        """Yield the firmware's unsolicited records, until it has been silent for over `quiet_s`."""
         return self.console.records(quiet_s)
 
     def poll(self, period_s: float) -> list[Record]:
-        """What has come unasked since the last poll, from a Pico that streams at this period.
+        """Return the unsolicited records since the last poll. The Pico streams every `period_s`.
 
         It waits only a moment, and raises Disconnected once the Pico has fallen silent.
         """
@@ -239,7 +240,7 @@ class Bench:
         return self.console.cable.simulation
 
     def inject(self, fault: str, cell: int | None = None) -> None:
-        """A fault from `evencell list`. One that needs a cell takes the top one, unless told."""
+        """Inject a fault from `evencell list`. A fault of one cell defaults to the top cell."""
         from host_sim.inputs.scenario import Event
         from host_sim.run import events
 
@@ -275,12 +276,15 @@ class Bench:
         }
 
     def _pass(self, seconds: float) -> float:
-        """Returns the time that has passed, which on a Pico may be a little more."""
+        """Let the rig's time pass. Returns the time passed, which on a Pico may be a little
+        more.
+        """
         cable = self.console.cable
         if isinstance(cable, SimulatedCable):
             self.console.take_in(cable.read(seconds))
             return seconds
-        # A virtual Pico is slower or faster than the PC's clock, and a reset starts its own again.
+        # Use the Pico's own clock, as a virtual Pico runs slower or faster than the PC. That clock
+        # restarts from zero at a reset.
         last_ms, passed_ms, began_s = self.ask("get balance")["ms"], 0, cable.now_s()
         while passed_ms < 1000 * seconds:
             spent_s = max(_FIRST_LOOK_S, cable.now_s() - began_s)

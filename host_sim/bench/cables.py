@@ -1,4 +1,4 @@
-"""The ways to a Pico's USB port. Each has the clock that its rig lives by."""
+"""Connections to a Pico's USB port: serial, socket or simulated. Each has its own clock."""
 
 import socket
 import time
@@ -35,14 +35,17 @@ class Cable(Protocol):
 
 
 def to_port(name: str) -> Cable:
-    """Takes the port for this program alone."""
+    """Open the port for this program alone."""
     if name.startswith("socket://"):
         return SocketCable(name, ports.open_socket(name), _VIRTUAL_TIMEOUT_S, ports.busy(name))
     return SerialCable(name)
 
 
 def to_shared_port(name: str) -> Cable | None:
-    """Through the program that has the port, if it shares it. That one gives up on a Pico first."""
+    """Connect through the program that shares the port. Returns None if there is none.
+
+    The timeout is twice that program's own, so that it is the first to give up on a silent Pico.
+    """
     timeout_s = 2 * (_VIRTUAL_TIMEOUT_S if "://" in name else _TIMEOUT_S)
     connection = handshake.connect(name, timeout_s)
     return SocketCable(name, connection, timeout_s, lost(name)) if connection else None
@@ -53,7 +56,7 @@ def lost(name: str) -> str:
 
 
 class SerialCable:
-    """To a real Pico."""
+    """A connection to a real Pico."""
 
     timeout_s = _TIMEOUT_S
 
@@ -82,15 +85,17 @@ class SerialCable:
 
 
 class SocketCable:
-    """To the virtual Pico, or to a program that shares a port.
+    """A connection to the virtual Pico, or to a program that shares a port.
 
-    pyserial would read a socket byte by byte, which a fast rehearsal outruns.
+    pyserial would read a socket byte by byte, which is too slow for a sped-up simulation.
     """
 
     def __init__(
         self, name: str, connection: socket.socket, timeout_s: float, if_unheard: str
     ) -> None:
-        """`if_unheard` says what it means when the other end hangs up without a word."""
+        """`if_unheard` is the error message for a connection that closes before sending
+        anything.
+        """
         self.name, self.timeout_s = name, timeout_s
         self._connection, self._why_lost = connection, if_unheard
         connection.settimeout(ports.READ_S)
@@ -122,7 +127,10 @@ class SocketCable:
 
 
 class SimulatedCable:
-    """Time passes only while this is read. The scenario's commands are left to its user."""
+    """A connection to a simulation, whose time passes only while the cable is read.
+
+    It applies the scenario's events, but leaves the console commands among them to the caller.
+    """
 
     name = "the simulated Pico"
     timeout_s = _TIMEOUT_S

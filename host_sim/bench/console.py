@@ -7,7 +7,8 @@ from host_sim.bench.cables import Cable, Disconnected
 from host_sim.errors import InputError
 from host_sim.run.telemetry import Record, parse_record
 
-STOPPED_ELSEWHERE = "stopped-elsewhere"  # not the firmware's: another user of the port sent `stop`
+# Made on the PC, when another client of the port sends `stop`.
+STOPPED_ELSEWHERE = "stopped-elsewhere"
 UNSOLICITED = (
     *("sample", "state", "degraded", "boot", "check", "selftest", "gate", "walk"),
     STOPPED_ELSEWHERE,
@@ -18,12 +19,13 @@ _TAIL_BYTES = 4096
 
 class Console:
     def __init__(self, cable: Cable, synced: bool) -> None:
-        """`synced`: nobody has used the port before, so no REPL or half a line can wait there."""
+        """`synced` means that the port is fresh, so no REPL or half-typed line can be waiting."""
         self.cable = cable
-        self.unread: deque[Record] = deque(maxlen=_MOST_UNREAD)  # what the firmware sent unasked
-        self.tail = b""  # the last of all that it sent
+        # The firmware's unsolicited records.
+        self.unread: deque[Record] = deque(maxlen=_MOST_UNREAD)
+        self.tail = b""  # the last bytes that the Pico sent
         self.synced = synced
-        self.heard_s = cable.now_s()  # when it last sent anything
+        self.heard_s = cable.now_s()  # when the Pico last sent anything
         self._buffer = b""
         self._at_repl = self._rebooted = False
 
@@ -38,7 +40,7 @@ class Console:
         raise Disconnected(f"{self.cable.name}: no reply to `{line}`; reset the Pico")
 
     def records(self, quiet_s: float = 0) -> Iterator[Record]:
-        """Whatever the firmware sends unasked. Raises Disconnected when that ends."""
+        """Yield the firmware's unsolicited records. Raises Disconnected when they stop."""
         while True:
             record = self.unread.popleft() if self.unread else next(self._incoming(quiet_s), None)
             if record is None:
@@ -46,7 +48,7 @@ class Console:
             yield record
 
     def take_in(self, data: bytes) -> None:
-        """Bytes that arrived while no reply was awaited."""
+        """Parse bytes that arrived while no reply was awaited, and queue their records."""
         self._keep(data)
         *lines, self._buffer = self._buffer.split(b"\n")
         self.unread.extend(filter(None, map(parse_record, lines)))
@@ -84,7 +86,7 @@ class Console:
                 self._buffer = b""
                 if not self._at_repl:
                     self._at_repl = True
-                    cable.write(b"\x04")  # mpremote leaves the Pico there
+                    cable.write(b"\x04")  # mpremote leaves the Pico at the REPL, so soft-reset it
             else:
                 self._keep(cable.read())
 

@@ -2,7 +2,8 @@
 
 That program listens on loopback, which any user and any web page can reach. So it writes two random
 secrets to a file that only this user can read. A client must send the first before anything else,
-and accepts only the second in reply: a file left by a crash may name a port that another now has.
+and accepts only the second in reply, because a file left by a crash may name a TCP port that
+another program now uses.
 """
 
 import hashlib
@@ -22,7 +23,7 @@ from host_sim.errors import InputError
 
 
 class _Address(NamedTuple):
-    """What the file holds."""
+    """The contents of the address file."""
 
     port: int
     password: str
@@ -54,7 +55,7 @@ class Listener:
             ) from None
 
     def answer(self, first_line: bytes) -> bytes:
-        """Empty, unless the line is the password."""
+        """Return the second secret if the line is the password, and nothing otherwise."""
         known = secrets.compare_digest(first_line, self._address.password.encode())
         return f"{self._address.answer}\n".encode() if known else b""
 
@@ -67,7 +68,7 @@ class Listener:
 def connect(port_name: str, timeout_s: float = 10) -> socket.socket | None:
     """A connection to the program that shares this port, if there is one.
 
-    Before it answers, it may have to wait for a reply from the Pico.
+    That program may have to wait for a reply from the Pico before it answers.
     """
     try:
         address, connection = _open(port_name, timeout_s)
@@ -93,7 +94,8 @@ def connect(port_name: str, timeout_s: float = 10) -> socket.socket | None:
 def wake(port_name: str) -> bool:
     """Resumes the program that shares this port, in case it is suspended. True if there is one."""
     try:
-        address, connection = _open(port_name, 1)  # after a crash, the pid may be another's
+        # Connect first: after a crash, the pid may be reused.
+        address, connection = _open(port_name, 1)
     except (OSError, ValueError, TypeError):
         return False
     connection.close()
@@ -109,7 +111,7 @@ def _open(port_name: str, timeout_s: float) -> tuple[_Address, socket.socket]:
 
 
 def _is_suspended(pid: int) -> bool:
-    """Only Linux tells. Elsewhere a client waits until its timeout."""
+    """True if the process is suspended. Only Linux can tell; elsewhere a client times out."""
     try:
         return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2].startswith(b"T")
     except OSError:
@@ -117,7 +119,10 @@ def _is_suspended(pid: int) -> bool:
 
 
 def address_file(port_name: str) -> Path:
-    """The same file for each of a port's names, and another on a PC that shares the home folder."""
+    """The path of the file that says where a shared port is served.
+
+    Every name of one port gives the same file. PCs that share a home folder get different files.
+    """
     name = port_name.removeprefix("\\\\.\\").replace("//localhost:", "//127.0.0.1:")
     if os.name == "posix" and "://" not in name:
         name = os.path.realpath(name).replace("/dev/tty.", "/dev/cu.")  # macOS has both

@@ -10,12 +10,12 @@ from host_sim.run.telemetry import AT_REST, Record
 
 # A cell is being balanced if its current is this far from the median cell's. Less may be noise.
 _BALANCING_MA, _BALANCING_SHARE = 30, 0.02
-_LONGEST_S = 200 * 3600  # a current that would take longer than this is too small to go by
+_LONGEST_S = 200 * 3600  # no time left is shown if a whole charge would take longer than this
 _NOT_MOVING = (*AT_REST, "waiting", "checks", "testing", "float", "balance")
 
 
 def has_readings(record: Record) -> bool:
-    """Not just after a boot, nor while the cell monitor does not answer."""
+    """False just after a boot, and while the cell monitor does not answer."""
     return bool(record["soc_bp"] and record["mv"])
 
 
@@ -27,7 +27,7 @@ def with_overview(status: Record) -> Record:
 
 
 def power_w(status: Record) -> float:
-    """Into the cells, so what the balancer loses is not counted."""
+    """The power into the cells, which excludes the balancer's losses."""
     cells = zip(status["series"], status["mv"], status["ma"], strict=True)
     return float(sum(series * mv * ma for series, mv, ma in cells)) / 1e6
 
@@ -57,7 +57,7 @@ def _pack(status: Record) -> dict[str, Any]:
 
 
 def _time_left_s(status: Record, stored_ah: list[float], capacity_ah: list[float]) -> int | None:
-    """At the present current: until the pack is full, or until its emptiest cell is empty."""
+    """The time at the present current until the pack is full, or its emptiest cell is empty."""
     amps = fmean(status["ma"]) / 1000
     if status["state"] in _NOT_MOVING or not stored_ah or amps * status["string_ma"] <= 0:
         return None
@@ -67,7 +67,7 @@ def _time_left_s(status: Record, stored_ah: list[float], capacity_ah: list[float
 
 
 def _balancing(status: Record) -> list[int]:
-    """The cells' numbers, from 1."""
+    """The numbers, from 1, of the cells that are being balanced."""
     if status["state"] in AT_REST:
         return []
     usual_ma = median(status["ma"])

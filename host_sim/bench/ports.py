@@ -31,7 +31,7 @@ def find(device: str) -> str:
 
 
 def open_port(device: str) -> serial.Serial:
-    """For this program alone."""
+    """Open the port for this program alone."""
     if shared := handshake.connect(device):
         shared.close()
         raise InputError(

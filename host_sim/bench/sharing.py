@@ -18,7 +18,7 @@ _CTRL_B, _CTRL_C = b"\x02", b"\x03"
 
 
 class _Client:
-    """Nothing here waits, so a program that hangs holds up no other."""
+    """One connected program. Its socket never blocks, so a hung client holds up no other."""
 
     def __init__(self, connection: socket.socket) -> None:
         connection.setblocking(False)
@@ -49,7 +49,7 @@ class _Client:
         return line
 
     def tell(self, record: Record) -> None:
-        """One that has stopped reading loses samples, and nothing else."""
+        """Queue a record for this client. One that has stopped reading loses only samples."""
         if record["event"] != "sample" or (self.stream_ms and len(self.unsent) < _MOST_UNSENT):
             self.unsent += json.dumps(record).encode() + b"\n"
 
@@ -57,9 +57,9 @@ class _Client:
 class SharedPort:
     """Owns a cable in a thread of its own, so that a stalled terminal cannot hold up a `stop`.
 
-    Clients take turns, a line at a time. A reply goes to the client that asked, and what the
-    firmware sends unasked goes to all. Samples come at the shortest period that any has asked for.
-    When the Pico is lost, it closes the port and disconnects the clients.
+    Clients take turns, a line at a time. A reply goes to the client that asked, and unsolicited
+    records go to all. Samples come at the shortest period that any client has asked for. When the
+    Pico is lost, the port is closed and the clients are disconnected.
     """
 
     def __init__(self, cable: Cable) -> None:
@@ -95,7 +95,7 @@ class SharedPort:
             self._release_port()
 
     def _release_port(self) -> None:
-        """A `stop` that is left without its reply becomes a Ctrl-C, which turns the power off."""
+        """Close everything. An unanswered `stop` is sent as Ctrl-C, which turns the power off."""
         self._listener.close()
         for client in self._clients:
             client.exchange()
@@ -150,7 +150,7 @@ class SharedPort:
         reply, words = self._console.ask(text), _plain(line).split()
         if reply["event"] == "ok" and words[0] == b"stream":
             client.stream_ms = self._stream_ms = int(words[1])
-        if words == [b"stop"]:  # a rig at rest sends no record of it
+        if words == [b"stop"]:  # a rig at rest sends no record of a `stop`, so tell the others
             for other in self._clients:
                 if other.admitted and other is not client:
                     other.tell({"event": STOPPED_ELSEWHERE, "ms": reply["ms"]})

@@ -14,7 +14,7 @@ def watch(close: Callable[[], None]) -> None:
     _closers.append(close)
     if threading.current_thread() is not threading.main_thread():
         return  # only that thread may set a handler
-    # By default these end Python at once, with no `finally` and no atexit.
+    # By default these signals end Python at once, without running `finally` or atexit.
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) is signal.SIG_DFL:

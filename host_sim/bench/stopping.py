@@ -21,7 +21,7 @@ def stop_rig(device: str) -> None:
 
 
 def _stop(name: str) -> None:
-    """A monitor that wakes from a long suspension drops the port and opens it again. So retry."""
+    """Send `stop`, with retries: a monitor that wakes from suspension reopens the port."""
     deadline_s = time.monotonic() + (_RETRY_FOR_S if handshake.wake(name) else 0)
     while True:
         try:

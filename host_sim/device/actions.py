@@ -1,4 +1,4 @@
-"""What the commands do that type a line at the console, and print the reply for a person."""
+"""The commands that send one line to the Pico's console, and print the reply for a person."""
 
 import json
 import threading
@@ -114,7 +114,7 @@ def forget(device: str) -> None:
 
 
 def _connect(device: str) -> Bench:
-    """Leaves the rig as the command left it."""
+    """Connect without turning the rig off when the connection closes."""
     return Bench(device=device, leave_running=True)
 
 
@@ -124,7 +124,7 @@ def _print_remedy(record: Record) -> None:
 
 
 def _settings(bench: Bench) -> dict[str, str]:
-    """Each value as `set` takes it."""
+    """The settings in force, each written in the form that `set` accepts."""
     return {
         printable(key): printable(value) if isinstance(value, str) else json.dumps(value)
         for key, value in sorted(bench.command("get")["values"].items())

@@ -11,7 +11,7 @@ from host_sim.inputs.boards import Board
 from host_sim.loader import Firmware
 
 _READINGS = 5
-_LEAST_SHARE = 0.2  # of a channel's span: below it, a gain would be mostly noise
+_LEAST_SHARE = 0.2  # a gain from a reading under this share of the span would be mostly noise
 _SINGLE_CELL_SPAN_V = 5
 _INA226_GAIN, _INA226_OFFSET_V = 0.001, 0.0075  # a bus input's worst (TI, SBOS547)
 _METER_ERROR = 0.003
@@ -25,7 +25,7 @@ class Channel(NamedTuple):
 
 
 def read_channels(bench: Bench, readings: int = _READINGS) -> dict[str, Channel]:
-    """The mean of several readings. Just after a boot, it waits for the first."""
+    """Read each channel as the mean of several readings, waiting for them just after a boot."""
     bench.status()
     replies = [bench.command("channels")["channels"] for _ in range(readings)]
     return {
@@ -89,7 +89,10 @@ def gain_warning(
 
 
 def _false_trip(name: str, gain: float, board: Board | None) -> str:
-    """The firmware also trips on the raw reading, so no stored gain can allow an overcharge."""
+    """Warn if this gain would make every charge trip on over-voltage.
+
+    The firmware also trips on the raw reading, so no stored gain can allow an overcharge.
+    """
     if not (board and name.startswith("cell")):
         return ""
     trip_v = gain * board["profile"]["limits"]["trip_v"]
@@ -99,7 +102,10 @@ def _false_trip(name: str, gain: float, board: Board | None) -> str:
 
 
 def _ina226_error(name: str, channels: Mapping[str, Channel]) -> float:
-    """As a share of the cell's voltage. It is the difference of two taps, whose errors may add."""
+    """The worst error of a cell's reading, as a share of its voltage.
+
+    The reading is the difference of two taps, whose errors may add.
+    """
     cells = [each for each in channels if each.startswith("cell")]
     taps_v = list(accumulate(channels[each].value for each in cells[: cells.index(name) + 1]))
     error_v = sum(_INA226_GAIN * tap_v + _INA226_OFFSET_V for tap_v in taps_v[-2:])
@@ -114,7 +120,7 @@ def corrections(bench: Bench, meters: Mapping[str, float]) -> dict[str, float]:
 
 
 def store(bench: Bench, values: Mapping[str, float]) -> None:
-    """Settings change only with the power off."""
+    """Stop the rig, as settings change only with the power off. Then set and save the values."""
     bench.stop()
     for key, value in values.items():
         bench.set(key, f"{value:.6f}")

@@ -19,7 +19,7 @@ app = typer.Typer()
 
 
 def _accepted(concerns: list[str], yes: bool, question: str) -> bool:
-    """Warns, and then asks a person at a terminal."""
+    """Print the warnings and, at a terminal, ask whether to go on. True means go on."""
     warn(concerns)
     return not concerns or yes or not is_interactive() or typer.confirm(question)
 

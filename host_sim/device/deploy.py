@@ -18,7 +18,7 @@ from host_sim.inputs.warnings import board_warnings, high_voltage_warnings
 from host_sim.run.telemetry import Record
 
 _CHUNK_BYTES = 6144
-_OLDEST = (1, 25)  # before it, a flash write hangs once core 1 has been used
+_OLDEST = (1, 25)  # in older versions, a flash write hangs once core 1 has been used
 _MPY_VERSION, _MPY_SUBVERSION, _ARMV6M = 6, 3, 4
 
 # An expression for the Pico, whose value check_micropython() takes.
@@ -67,14 +67,17 @@ def warnings(board: Board) -> list[str]:
 
 
 def deploy(board: Board, device: str, say: Callable[[str], None] = print) -> Record:
-    """Returns the new firmware's status. Settings, calibration and other files are left alone."""
+    """Copy the board's files, and return the new firmware's status.
+
+    Settings, calibration and other files are left alone.
+    """
     wanted = build.pico_files(board)
     device = ports.find(device)
     ports.open_port(device).close()  # mpremote does not say why a port fails to open
     try:
         transport = SerialTransport(device, timeout=60)
         try:
-            # The Ctrl-C in this makes a running firmware turn its power off.
+            # Entering the raw REPL sends Ctrl-C, which makes a running firmware turn off.
             transport.enter_raw_repl(soft_reset=True, timeout_overall=60)
             transport.exec(_SURVEY)
             check_micropython(*transport.eval(IDENTITY))
@@ -92,7 +95,10 @@ def deploy(board: Board, device: str, say: Callable[[str], None] = print) -> Rec
 
 
 def _copy(transport: Any, wanted: Mapping[str, bytes], say: Callable[[str], None]) -> None:
-    """main.py runs nothing unless every file matches the manifest, so any cut is safe."""
+    """Copy the files that differ, remove stray ones, and verify the result.
+
+    An interruption is safe, as main.py runs nothing unless every file matches the manifest.
+    """
     digests = {name: hashlib.sha256(content).hexdigest() for name, content in wanted.items()}
     question = f"hashes({[name for name in wanted if '/' not in name]})"
     found = transport.eval(question)
@@ -115,7 +121,7 @@ def _copy(transport: Any, wanted: Mapping[str, bytes], say: Callable[[str], None
 
 
 def _write(transport: Any, name: str, content: bytes) -> None:
-    """In base64, which is under half as long as the escapes that `mpremote cp` sends."""
+    """Write one file, in base64: under half as long as the escapes that `mpremote cp` sends."""
     chunks = (content[n : n + _CHUNK_BYTES] for n in range(0, len(content), _CHUNK_BYTES))
     steps = [f"f.write(binascii.a2b_base64({b64encode(chunk)!r}))" for chunk in chunks] or [""]
     steps[0] = f"f = open({name!r}, 'wb')\n{steps[0]}"

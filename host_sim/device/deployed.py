@@ -1,4 +1,4 @@
-"""The board file behind the name that a Pico or its log gives."""
+"""Finds the board file from the board's name that a Pico or its log reports."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -9,7 +9,7 @@ from host_sim.run.telemetry import Record
 
 
 def boards_named(name: str) -> list[Board]:
-    """A file of that name in this folder, and then a shipped board."""
+    """The boards of this name: first a file in the current folder, and then a shipped board."""
     name, found = Path(name).name, []
     for candidate in (f"{name}.toml", name):
         with suppress(InputError):
@@ -18,7 +18,7 @@ def boards_named(name: str) -> list[Board]:
 
 
 def board_on_pico(status: Record, given: Board | None = None) -> Board | None:
-    """`given` is the user's --board. A board counts only if it has the Pico's cells."""
+    """Find the board that the Pico runs. Its cells must match. `given` is the user's --board."""
     for board in [given] if given else boards_named(status["board"]):
         if [cell["series"] for cell in board["cells"]] == status["series"]:
             return board

@@ -48,7 +48,7 @@ def image(
 
 
 def _write(path: Path, content: bytes) -> None:
-    """A file of that name stays as it is until the new one is whole."""
+    """Write atomically, so that an existing file stays intact until the new one is complete."""
     fresh = path.with_name(f".evencell-{os.getpid()}.new")
     try:
         fresh.write_bytes(content)

@@ -14,12 +14,14 @@ VERSION = 1
 _JITTER_S = 0.35  # a sample may wait a few ticks for its turn
 LEARNED = ("doubt_est", "ah_est", "mohm_est")  # the ends of their columns' names
 
-# By a cell's place from 0: its uncertainty in points, its ampere-hours and its milliohms.
+# For each cell, from 0: its uncertainty in percentage points, its ampere-hours and its milliohms.
 Learned = dict[int, tuple[float, float, float]]
 
 
 def as_text(text: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
+    """Make text safe for a CSV file, as a spreadsheet would run a cell that looks like a
+    formula.
+    """
     text = " ".join(text.split())
     return "'" + text if text.startswith(("=", "+", "-", "@")) else text
 
@@ -34,9 +36,9 @@ def _in_units(series: int, doubt_bp: int, mah: int, uohm: int) -> tuple[float, f
 
 
 class LogWriter:
-    """Each row reaches the disk as it comes. The time runs on across a reset of the Pico.
+    """Writes each row to disk as it comes. The time continues across a reset of the Pico.
 
-    Samples that come sooner than `period_s` apart, as another program asked for, make no row.
+    Another program may have asked for faster samples. Only one in each `period_s` becomes a row.
     """
 
     def __init__(self, path: Path, status: Record, period_s: float = 0) -> None:
@@ -60,7 +62,7 @@ class LogWriter:
         self._file.close()
 
     def restarted(self) -> None:
-        """The Pico's clock has begun again, so the PC's must span the gap."""
+        """Note that the Pico's clock has restarted, so that the PC's clock times the gap."""
         self._last = self._last and (sys.maxsize, self._last[1])
 
     def add(self, sample: Record) -> bool:

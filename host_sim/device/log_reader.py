@@ -28,7 +28,7 @@ class Log:
 
 
 def read_log(path: Path) -> Log:
-    """A row with a reading missing, such as one that a power cut ended, is left out."""
+    """Read the log, leaving out any row that lacks a reading, such as one cut by a power loss."""
     with suppress(OSError):  # Table says why a file cannot be read
         if not path.stat().st_size:
             raise InputError(f"{path}: the log is empty, as it ended before the first reading")

@@ -27,7 +27,7 @@ _PLOTS = (("v", "Voltage (V)"), ("a", "Current (A)"), ("soc_est", "Estimated cha
 
 
 def _longest_run(log: Log) -> tuple[str, int, int]:
-    """Its mode, and its first and last rows. A run ends at a rest or a change of mode."""
+    """Return the longest run's mode, first row and last row. A rest or a new mode ends a run."""
     modes = [
         "" if state in _AT_REST else state if state in _OTHER_MODES else "charge"
         for state in log.words["state"]
@@ -43,7 +43,7 @@ def _longest_run(log: Log) -> tuple[str, int, int]:
 
 
 def simulate_like(log: Log, board: str | Path | None) -> tuple[float, Result]:
-    """The time at which the log's longest run starts, and one from the charge estimated there."""
+    """Simulate the log's longest run from its estimated charges. Returns its start and result."""
     mode, first, last = _longest_run(log)
     time_s, name = log.numbers["time_s"], log.words["board"][0]
     board = board or next((found.path.resolve() for found in boards_named(name)), name)
@@ -83,7 +83,7 @@ def _plots(log: Log, overlay: tuple[float, Result] | None) -> Iterator[Figure]:
 
 
 def _learned(log: Log) -> str:
-    """Each cell's last estimates. An old log has none."""
+    """A table of each cell's last estimates. It is empty for an old log, which has none."""
     columns = [log.cells(quantity) for quantity in ("soc_est", *LEARNED)]
     if not all(map(len, columns)):
         return ""

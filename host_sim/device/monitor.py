@@ -28,7 +28,10 @@ _NOTES_SHOWN, _MOST_TOLD = 5, 20
 
 
 class Monitor:
-    """It shares the port, so other commands work meanwhile. By itself it only ever reads."""
+    """Logs and shows a Pico's readings. It never starts or stops the rig unless told to.
+
+    It shares the port, so other commands work meanwhile.
+    """
 
     def __init__(
         self, device: str, path: Path, period_s: float, web_port: int | None = None
@@ -46,9 +49,9 @@ class Monitor:
     def run(
         self, going: Callable[[LogWriter], bool], *services: AbstractContextManager[object]
     ) -> int:
-        """Until `going` says no, or Ctrl-C. The rig runs on. Returns the number of rows.
+        """Log until `going` returns False, or Ctrl-C. Returns the number of rows.
 
-        The services run from when the Pico has answered and the log is open.
+        The rig is left running. The services start once the Pico has answered and the log is open.
         """
         with ExitStack() as stack:
             if self._web_port is not None:
@@ -76,7 +79,7 @@ class Monitor:
         return log.count
 
     def command(self, line: str) -> None:
-        """For any thread. Raises InputError if the rig refuses, or cannot be reached."""
+        """Send a command, from any thread. Raises InputError if it is refused or cannot be sent."""
         if line == "stop":
             stop_rig(self._device)
         else:
@@ -84,7 +87,7 @@ class Monitor:
                 bench.command(line)
 
     def tell(self, text: str) -> None:
-        """A note from any thread. It never waits for the terminal."""
+        """Queue a note for display, from any thread. This never waits for the terminal."""
         self._told.append(text)
 
     def _connect(self) -> Bench:
@@ -101,12 +104,12 @@ class Monitor:
             if time.monotonic() > self._status_due_s:
                 self._status_due_s = time.monotonic() + _STATUS_S
                 status = bench.command("status")
-                bench.console.unread.append(status)  # behind the records that are older
+                bench.console.unread.append(status)  # queue it behind the older records
             self._take_told()
             self._show()
 
     def _begin(self, bench: Bench, log: LogWriter) -> None:
-        """The status makes the first row, so that even the shortest log has one."""
+        """Start from the status, which is the first row, so that even the shortest log has one."""
         commands, status = bench.command("help")["commands"], bench.command("status")
         bench.console.unread.clear()  # the status is newer
         self._log(status, log)
@@ -147,7 +150,10 @@ class Monitor:
         print(text, file=self._console.file, flush=True)
 
     def _has_screen(self) -> bool:
-        """Not in the background, where a `stop` leaves a monitor that it had to wake."""
+        """True if the monitor is in a terminal's foreground.
+
+        A monitor that `stop` had to wake is left in the background.
+        """
         if self._console.is_terminal and os.name == "posix":
             with suppress(OSError):
                 return os.tcgetpgrp(self._console.file.fileno()) == os.getpgrp()

@@ -17,7 +17,7 @@ _UNREAD = "The cells have not been read yet. If this lasts, `evencell selftest` 
 
 
 def view(status: Record, notes: list[str]) -> Group:
-    """Text() keeps whatever the Pico sends from being read as markup."""
+    """Lay out the status and the notes. Text() keeps the Pico's words from being read as markup."""
     pack = with_overview(status)["pack"]
     heading, footer = _heading(status), [Text(printable(note), "dim") for note in notes]
     if not pack:
@@ -44,7 +44,7 @@ def _figures(shown: dict[str, str]) -> Table:
 
 
 def _cells(status: Record, balancing: list[int]) -> Columns:
-    """A star marks a cell that is being balanced."""
+    """The tables of cells. A star marks a cell that is being balanced."""
     learned, tables = learned_in(status), []
     for k, (mv, ma) in enumerate(zip(status["mv"], status["ma"], strict=True)):
         if k % _ROWS_PER_TABLE == 0:

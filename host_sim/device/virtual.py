@@ -70,7 +70,7 @@ class VirtualPico:
         self.engine.close()
 
     def unplug_power(self) -> None:
-        """As a rig is before its cells and its line are connected."""
+        """Disconnect the cells and the line, as on a rig that has just been built."""
         for fault in ("cells-unplugged", "line-loss"):
             if fault not in self.plant.IMMUNE:
                 self.simulation.apply(Event(at_s=0, fault=fault))
@@ -130,7 +130,7 @@ class VirtualPico:
                 pass
             except OSError:
                 self._disconnect()
-        if self._backend.was_reset():  # which takes the USB device away
+        if self._backend.was_reset():  # a real Pico's USB device disappears at a reset
             self._disconnect()
 
     def _disconnect(self) -> None:

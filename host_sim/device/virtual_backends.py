@@ -15,8 +15,8 @@ _CTRL_A, _CTRL_D = b"\x01", b"\x04"
 
 class Backend(Protocol):
     simulation: Simulation
-    longest_slice_s: float  # of the Pico's time, between two looks at its port
-    shortest_slice_s: float  # of the PC's
+    longest_slice_s: float  # the most simulated time between two checks of the port
+    shortest_slice_s: float  # the real time that one slice of simulation should take
 
     def send(self, data: bytes) -> None:
         """Raises InputError for a program that this engine cannot serve."""
@@ -24,7 +24,7 @@ class Backend(Protocol):
     def receive(self) -> bytes: ...
 
     def was_reset(self) -> bool:
-        """Since the last call."""
+        """True if the Pico has been reset since the last call."""
 
     def changed_flash(self, at_once: bool = False) -> bytes | None:
         """The littlefs volume, if it has changed since the last call.
@@ -63,7 +63,7 @@ class Emulated:
 
 
 class Averaged:
-    """It runs the firmware's source and the scenario's board, whatever was deployed to its flash.
+    """Runs the firmware's source and the scenario's board, whatever was deployed to the flash.
 
     There is no MicroPython in it. Its prompt is there only so that Ctrl-D can follow a Ctrl-C.
     """

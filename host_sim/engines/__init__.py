@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-# The longest run that each engine takes on. At these, each needs some minutes.
+# The longest run that each engine accepts. A run of this length takes some minutes.
 LONGEST_S = {"averaged": 7 * 86400.0, "switching": 20.0, "emulator": 5.0}
 
 FAULTS = {
@@ -31,7 +31,7 @@ class Engine(Protocol):
     def hang(self, core: int, hung: bool = True) -> None: ...
 
     def sabotage(self, fault: str) -> None:
-        """An exception, or out-of-memory."""
+        """Inject the fault "exception" or "out-of-memory" into the firmware."""
 
     def reset(self) -> None:
         """The Pico's supply drops out for a moment. Its flash is kept."""

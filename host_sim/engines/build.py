@@ -71,7 +71,7 @@ def _imported(modules: list[str]) -> set[str]:
 
 @functools.cache
 def _named_in(path: Path) -> tuple[str, ...]:
-    """All that a file's `from` imports name, which may or may not be modules."""
+    """Every name in a file's `from` imports. Some of them are not modules."""
     return tuple(
         name
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))

@@ -47,7 +47,7 @@ class StubbedEngine:
             self.chip.core1.resume()
 
     def sabotage(self, fault: str) -> None:
-        """There is no heap here to fill, so a full one is just its exception."""
+        """Make the next tick raise. CPython's heap cannot be filled, so it raises MemoryError."""
         watch = self._firmware.module("evencell.safety.watch").Watch
         sound = watch.begin_tick
 
@@ -64,7 +64,7 @@ class StubbedEngine:
             chip.watchdog_scratch = list(old.watchdog_scratch)
         old.power_down()
         self._plant.release()
-        for late_ns in (0, 10_000):  # the second overrules the edges that a PIO had under way
+        for late_ns in (0, 10_000):  # the second write overrides any edges that a PIO had queued
             self._plant.drive(chip.now_ns + late_ns, _ALL_PINS, 0)
         self.chip = chip
         self._boot()

@@ -18,9 +18,10 @@ def check(
     offset_a: float = 0,
     from_s: float | None = None,
 ) -> dict[str, Any]:
-    """The error and the offset mislead the estimator alone.
+    """Replay the log through the plant's cell and the gauge, and return their errors.
 
-    It starts from the true charge, unless `from_s` boots it on the readings at that time.
+    `start_error` and `offset_a` affect only the gauge. It starts from the true state of charge,
+    unless `from_s` boots it on the readings at that time.
     """
     _refuse_a_misfit(profile, log, start_error, from_s)
     truth = find_truth(profile, log, start_soc)

@@ -12,7 +12,8 @@ from host_sim.logs.log import Log
 _REST_S = 600  # long enough to show the open-circuit voltage
 _HELD_C_RATE = 0.25
 _WIDEST_POINTS = 15  # between rests
-_POOR_FIT, _POOR_DROP = 0.004, 0.2  # an error is poor beyond both: of the voltage, and of the drop
+# A fit is poor if its error exceeds both this share of the voltage and this share of the drop.
+_POOR_FIT, _POOR_DROP = 0.004, 0.2
 
 
 def poor_fits(profile: Profile, replays: list[Replay]) -> Iterator[str]:

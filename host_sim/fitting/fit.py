@@ -31,8 +31,8 @@ _LEAST_EFFECT_V = 0.0004
 _LEAST_SERIES = 0.1
 _SEARCH_ROWS = 4000
 LEAST_SPREAD_K = 8  # between temperatures at the same charge
-_LEAST_OVERLAP = 0.2  # of the range must be logged both ways, or at both temperatures
-# The range of each value of a shape.
+_LEAST_OVERLAP = 0.2  # the share of the range that must be logged both ways, or at two temperatures
+# The bounds of the nonlinear parameters, which solver.py calls the shape.
 _ACTIVATION_K = (100, 7000)
 _RANGES = {
     "lag_s": (1, 5000),
@@ -116,7 +116,10 @@ def fit_circuit(
 
 
 def _count(logs: list[Log], low: float, high: float) -> tuple[float, list[Column]]:
-    """The capacity, and each log's charge in percent. The widest log's curve places the others."""
+    """Return the capacity, and each log's state of charge in percent.
+
+    The curve from the log with the widest range of charge is used to place the other logs.
+    """
     widest = max(logs, key=lambda log: float(np.ptp(log.charge_ah)))
     added_pct = 100 * np.cumsum(widest.added_soc)
     carried_pct = high - low if widest.soc is None else np.ptp(100 * widest.soc - added_pct)
@@ -142,7 +145,7 @@ def _count(logs: list[Log], low: float, high: float) -> tuple[float, list[Column
 
 
 def _problem(logs: list[Log], socs_pct: list[Column], capacity_ah: float) -> tuple[Problem, Column]:
-    """And the points of its resistances' tables."""
+    """Return the least-squares problem, and the states of charge of its resistance tables."""
     low = max(0, round(min(map(np.min, socs_pct)), 3))
     high = min(100, round(max(map(np.max, socs_pct)), 3))
     points, ohm_points = _within(_CURVE_POINTS, low, high), _within(_OHM_POINTS, low, high)
@@ -152,7 +155,7 @@ def _problem(logs: list[Log], socs_pct: list[Column], capacity_ah: float) -> tup
 
 
 def _least_ohm(logs: list[Log]) -> float:
-    """A share of the resistance that the steps of the current show, in the log with the least."""
+    """A lower bound on the series resistance, from the voltage's response to current steps."""
     shown = []
     for log in logs:
         if (steps_a := large_steps(log.amps)).any():
@@ -168,7 +171,7 @@ def _overlap(rows: Samples, values: Column, least: float) -> bool:
 
 
 def _effects(problem: Problem, thermal: bool) -> Iterator[list[Shape]]:
-    """For each effect that these logs could show, the shapes from which to look for it."""
+    """For each effect that these logs could show, yield the starting points for its search."""
 
     def activation(name: str) -> Shape:
         return {name: USUAL_K} if thermal else {}
@@ -229,7 +232,7 @@ def _within(points: tuple[float, ...], low: float, high: float) -> Column:
 
 
 def _extended(axis: Column, points: Column, ocv_v: Column) -> Column:
-    """The curve, run on at its middling slope where the log did not go."""
+    """The curve on `axis`, extrapolated at its median slope where the log did not go."""
     slope = np.median(np.diff(ocv_v) / np.diff(points))
     beyond = axis - np.clip(axis, points[0], points[-1])
     return np.interp(axis, points, ocv_v) + slope * beyond + LEAST_RISE_V * np.sign(beyond)

@@ -68,7 +68,7 @@ def render(fitted: Fitted) -> str:
 
 def _against_log(replay: Replay) -> Figure:
     log = replay.log
-    # draw() thins by rows, so give it even steps, each with the row that is in force then.
+    # draw() thins by row count, so resample the log at even steps in time.
     time_s = np.linspace(0, log.time_s[-1], max(_LEAST_SAMPLES, len(log.time_s)))
     hours, amps = time_s / 3600, log.amps[np.searchsorted(log.time_s, time_s)]
     logged_v, model_v = (np.interp(time_s, log.time_s, v) for v in (log.volts, replay.volts))

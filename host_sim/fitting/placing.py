@@ -8,13 +8,13 @@ from host_sim.logs.log import Log
 
 _TAUS_S = np.array([20.0, 300.0])
 _RESTED_V = 0.01  # how far a first voltage may lie off the curve
-_STEEP_PCT = 2  # the most charge that this may be worth
+_STEEP_PCT = 2  # a rested voltage is trusted if that error is worth less charge than this
 
 
 def start_pct(log: Log, capacity_ah: float, points: Column, ocv_v: Column) -> float:
     """The charge at a log's first row, on a curve that another log gave.
 
-    This log may be far colder, so its resistances are left free.
+    This log may be far colder than the other, so its resistances are fitted afresh.
     """
     ends = [(points[n] - points[m], ocv_v[n] - ocv_v[m]) for n, m in ((0, 2), (-1, -3))]
     below, above = (100 * rise_v / abs(width) for width, rise_v in ends)
@@ -27,7 +27,7 @@ def start_pct(log: Log, capacity_ah: float, points: Column, ocv_v: Column) -> fl
     rows, _ = chosen_rows(log, 2000)
     drops = np.c_[log.amps[rows], low_pass(log.amps, log.time_s, _TAUS_S, rows)]
     load = abs(drops).sum(axis=1)
-    weights = 1 / (load + 0.1 * load.mean() + 1e-9)  # a rest says most
+    weights = 1 / (load + 0.1 * load.mean() + 1e-9)  # rows at rest show the charge best
     moved_pct = 100 * log.charge_ah[rows] / capacity_ah
     starts = np.arange(-20, 120, 0.1)
     misses = log.volts[rows, None] - np.interp(moved_pct[:, None] + starts, axis, curve_v)

@@ -18,7 +18,7 @@ from host_sim.logs.log import Log
 
 _FROM_THE_USER = ("chemistry", "limits", "thermal")
 _LEAST_ERROR_V = 0.005
-_OTHER_KIND = 0.1  # a curve that lies this share away is another chemistry's
+_OTHER_KIND = 0.1  # a curve that differs by more than this share is another chemistry's
 
 
 class Fitted(NamedTuple):
@@ -32,7 +32,7 @@ class Fitted(NamedTuple):
 def fit_profile(
     logs: list[Log], like: str | None = None, span_pct: tuple[float, float] | None = None
 ) -> Fitted:
-    """`like` names a profile that lends what no log can tell: limits, chemistry and heat."""
+    """Fit a profile. `like` names another, which supplies the limits, chemistry and heat data."""
     lender = boards.load_profile(like) if like else None
     several = len(logs) > 1
     notes = [f"{log.path.name}: " * several + note for log in logs for note in log.notes]
@@ -77,7 +77,7 @@ def fit_profile(
 
 
 def _rested_error_v(replays: list[Replay]) -> float:
-    """RMS, at rest above 10 % charge. Without such rests, over every row."""
+    """The RMS error at rest above 10 % charge, or over every row if there are few such rests."""
     errors = np.concatenate([r.error_v() for r in replays])
     rested = np.concatenate([r.log.resting & (r.soc > JUDGED_ABOVE) for r in replays])
     return float(np.sqrt(np.mean((errors[rested] if rested.sum() >= 10 else errors) ** 2)))
@@ -121,7 +121,7 @@ def load_for_replay(name: str, capacity_ah: float | None = None) -> Profile:
 
 
 def runnable(data: Profile, path: Path) -> Profile:
-    """Checked, with stand-ins for what the user has yet to give. No replay's result needs them."""
+    """Check a profile, with placeholders for its missing limits, which no replay depends on."""
     blanks = _blanks()
     if "limits" not in data and isinstance(data.get("thermal"), dict):
         data = {**data, "thermal": blanks["thermal"] | data["thermal"]}
@@ -135,7 +135,7 @@ def _blanks() -> Profile:
 
 
 def to_toml(fitted: Fitted) -> str:
-    """What the user must still give is there as comments, without values."""
+    """Write the profile as TOML. Keys that the user must still fill in appear as comments."""
     profile, blanks = fitted.profile, _blanks()
     remarks = [
         *fitted.warnings,

@@ -35,19 +35,22 @@ class Replay:
     volts: Column
 
     def rms(self, errors: Column, from_s: float = 0) -> float | None:
-        """Over the rows above 10 % charge, if there are any."""
+        """The RMS of the errors over the rows above 10 % charge, or None if there are none."""
         return rms(errors[(self.soc > JUDGED_ABOVE) & (self.log.time_s >= from_s)])
 
     def error_v(self) -> Column:
         return self.volts - self.log.volts
 
     def rms_v(self) -> float:
-        """Of a log that stays under 10 % too."""
+        """The RMS voltage error, or its standard deviation if the log stays under 10 % charge."""
         return self.rms(self.error_v()) or float(np.std(self.error_v()))
 
 
 def start_lean(log: Log, start_soc: float) -> int:
-    """A real cell is full only after a charge, and empty only after a discharge."""
+    """The initial hysteresis state: 1 if a real log starts full, -1 if empty, and otherwise 0.
+
+    A real cell is full only after a charge, and empty only after a discharge.
+    """
     return 0 if log.soc is not None else int(start_soc > 1 - _END) - int(start_soc < _END)
 
 
@@ -79,7 +82,10 @@ class Estimates(NamedTuple):
 def replay_gauge(
     profile: Profile, log: Log, start_soc: float | None = None, offset_a: float = 0
 ) -> Estimates:
-    """For a pack of this one cell. It boots on the first row, unless it is told `start_soc`."""
+    """Run the firmware's gauge over the log, as a pack of this one cell.
+
+    The gauge boots on the first row's readings, unless it is given `start_soc`.
+    """
     amps, temp_c = log.amps + offset_a, temps_c(log)
     if start_soc is None:
         gauge, pack = started_gauge(profile, [float(log.volts[0])], float(amps[0]), temp_c[0])
@@ -106,7 +112,7 @@ def _tapered_off(profile: Profile, log: Log) -> Column:
 
 
 def _told_gauge(profile: Profile, soc: float, amps: float, temp_c: float) -> tuple[Any, Any]:
-    """Booted on a cell at rest. If a load is on, its filter is left free to find the charge."""
+    """Boot a gauge at this state of charge. Under load, give its filter a large uncertainty."""
     model = cell_model(profile)
     gauge, pack = started_gauge(profile, [model.rested_v(soc)], 0, temp_c)
     if abs(amps) * model.series_ohm <= model.error_v:
@@ -134,5 +140,5 @@ def cell_model(profile: Profile) -> Any:
 
 
 def _rows(*columns: Column) -> Iterator[tuple[float, ...]]:
-    """As Python's floats, which are faster one by one than numpy's."""
+    """Iterate over the rows as Python floats, which are faster one by one than numpy's."""
     return zip(*(map(float, column) for column in columns), strict=True)

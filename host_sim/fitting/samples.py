@@ -1,4 +1,4 @@
-"""The rows that a fit matches, each with what the cell remembers of the current before it."""
+"""The rows that a fit matches, each with the filtered history of the current before it."""
 
 from dataclasses import dataclass, fields
 
@@ -28,17 +28,19 @@ class Samples:
     volts: Column
     cold: Column  # 1/T - 1/298.15 K
     weights: Column
-    shares: Column  # of each point of a resistance's table
+    shares: Column  # the interpolation weight of each point of a resistance table
     pairs: Column  # for each time constant and point, the voltage of a pair with one ohm there
     lagging_a: Column  # the current through a low-pass filter, for each of LAG_TAUS_S
-    leans: Column  # the hysteresis h, for each of WIDTHS_PCT
+    leans: Column  # the hysteresis state h, for each of WIDTHS_PCT
 
     def every(self, stride: int) -> "Samples":
         return Samples(*(getattr(self, field.name)[::stride] for field in fields(self)))
 
 
 def observable_taus(logs: list[Log]) -> list[int]:
-    """Those no shorter than a log's sampling after a step, and far shorter than that log."""
+    """The time constants that a log can show: between its sampling step and a fifth of its
+    length.
+    """
     taus: set[int] = set()
     for log in logs:
         after = np.flatnonzero(large_steps(log.amps)[:-1]) + 2
@@ -56,10 +58,11 @@ def draw(logs: list[Log], socs_pct: list[Column], ohm_points: Column, taus: list
 
 
 def chosen_rows(log: Log, most: int) -> tuple[Index, Column]:
-    """About `most` rows, and their weights.
+    """Choose about `most` rows, and return them with their weights.
 
-    To count each row alike favours pulses, and each second, rests, so a row's worth lies between.
-    They are drawn by lot, as a stride could fall in with the load, and a sparse row is likelier.
+    Equal weight per row would favour pulses, and equal weight per second would favour rests. So a
+    row is weighted by the square root of its duration. Rows are drawn at random, as a fixed stride
+    could alias with the load, and a row that spans more time is more likely to be drawn.
     """
     worth = np.sqrt(np.r_[log.step_s[1], log.step_s[1:]] + 1e-3)
     chance = np.minimum(1, worth * most / worth.sum() + (len(worth) <= most))
@@ -76,7 +79,10 @@ def low_pass(values: Column, clock: Column, taus: Column, rows: Index) -> Column
 def _shared_low_pass(
     values: Column, clock: Column, taus: Column, rows: Index, place: Column, points: int
 ) -> Column:
-    """The same for each point of a table. A value is shared by the two either side of its place."""
+    """As low_pass(), but with a separate filter for each point of a table.
+
+    Each value is split between the two points on either side of its fractional index, `place`.
+    """
     next_row = np.searchsorted(rows, np.arange(len(clock)))
     wait, step = clock[rows][next_row] - clock, np.diff(clock, prepend=clock[0])
     below, along = next_row * points + place.astype(int), place % 1

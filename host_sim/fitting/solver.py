@@ -1,8 +1,8 @@
 """The circuit of plants/cell.py as a least-squares problem.
 
-Counting gives the charge. A few values, the circuit's `shape`, sit inside exponentials and curves.
-With those and the time constants fixed, the voltage is linear in every table's entries, and the
-best entries are the answer to one non-negative least-squares problem.
+Coulomb counting gives the state of charge. A few parameters, called the circuit's `shape`, are
+nonlinear. With those and the time constants fixed, the voltage is linear in every table's entries,
+and the best entries are the answer to one non-negative least-squares problem.
 """
 
 from itertools import combinations
@@ -16,14 +16,14 @@ from host_sim.analysis import Column
 from host_sim.fitting.samples import LAG_TAUS_S, TAUS_S, WIDTHS_PCT, Index, Samples
 
 LEAST_RISE_V = 1e-4  # from each point of the curve to the next
-_END_SLOPE = 0.2  # of the mean slope
-# What a bend in the curve, a change in resistance and a pair's drop cost, beside an RMS error.
+_END_SLOPE = 0.2  # the least slope at the curve's ends, as a share of its mean slope
+# Regularisation weights: on the curve's bends, on changes in resistance, and on a pair's drop.
 _BEND_COST, _CHANGE_COST, _PAIR_COST = 0.01, 0.001, 0.001
-_USUAL_MISS_V, _USUAL_MISS = 0.005, 0.5  # at rest, and as a share of the drop
-_WORTH = 0.99  # one more part must bring the error down to this share
-USUAL_K = 3000  # an activation
-_ACTIVATION_COST_V = 0.001  # for twice the usual
-_LAG_COST_V = 0.005  # for a surface that is a full charge ahead
+_USUAL_MISS_V, _USUAL_MISS = 0.005, 0.5  # the typical residual: at rest, and as a share of the drop
+_WORTH = 0.99  # an extra circuit element must bring the error down to this share
+USUAL_K = 3000  # a typical Arrhenius activation temperature, in kelvin
+_ACTIVATION_COST_V = 0.001  # the penalty for an activation of twice USUAL_K
+_LAG_COST_V = 0.005  # the penalty for a surface charge that is a full charge from the mean
 
 # A name that ends in _k is an activation. Without bend_a there is no transfer, without lag_tau_s no
 # diffusion, and without width_pct no hysteresis.
@@ -31,7 +31,7 @@ Shape = dict[str, float]
 
 
 def worth_it(error_v: float, simpler_v: float, least_v: float) -> bool:
-    """Whether a circuit explains enough more than a simpler one: a share, and `least_v` RMS."""
+    """True if a circuit's error beats a simpler one's by both a share and `least_v` RMS."""
     return bool(np.hypot(error_v, least_v) < _WORTH * simpler_v)
 
 
@@ -42,7 +42,10 @@ def pair_k(shape: Shape, tau_s: float) -> float:
 
 
 def lag_s(shape: Shape, soc_pct: Column) -> Column:
-    """It fades towards full, or a charge would run the surface off the curve's steep end."""
+    """The diffusion lag at each state of charge.
+
+    It fades to 0 towards full, or a charge would push the surface past the curve's steep end.
+    """
     return np.interp(soc_pct, [80, 100], [shape["lag_s"], 0])
 
 
@@ -53,7 +56,7 @@ class Solution(NamedTuple):
     ocv_v: Column
     hysteresis_v: float
     ohms: Column  # a table for the series resistance, the transfer if there is one, and each pair
-    misses_v: Column  # at each row, and then each cost
+    misses_v: Column  # the weighted residual of each row, and then of each penalty
 
 
 class Problem:
@@ -87,7 +90,7 @@ class Problem:
         return thin
 
     def distrust(self, solution: Solution) -> None:
-        """Rows that no circuit explains, such as the plunge at empty, count less from now on."""
+        """Down-weight outliers, such as the plunge at empty, in later solutions."""
         weights = self._weights * self._trust
         misses = abs(solution.misses_v[: len(weights)]) / np.maximum(weights, 1e-12)
         drops_v = self.samples.volts - np.interp(self.samples.soc_pct, self.points, solution.ocv_v)
@@ -95,7 +98,7 @@ class Problem:
         self._trust = 1 / np.hypot(1, misses / usual_v)
 
     def solve(self, shape: Shape, pairs: tuple[int, ...] | None = None) -> Solution:
-        """With these pairs, or else with the best."""
+        """Solve for the tables with these RC pairs, or else with the best choice of pairs."""
         offered = range(len(self.taus_s)) if pairs is None else pairs
         system = self._system(shape, list(offered))
         products, size = system.T @ system, self.samples.shares.shape[1]
@@ -133,7 +136,7 @@ class Problem:
     def _system(self, shape: Shape, pairs: list[int]) -> Column:
         """A column for each unknown, in volts, and last the voltage that they must add up to.
 
-        A pair is scaled for the temperature of the moment, as that changes far more slowly.
+        A pair's voltage is scaled for the present temperature, which changes far more slowly.
         """
         rows, points, thermal = self.samples, self.points, "slow_k" in shape
 
@@ -153,7 +156,8 @@ class Problem:
         lean = 0 * rows.amps
         if "width_pct" in shape:
             lean = _between(rows.leans, WIDTHS_PCT, shape["width_pct"])
-        # A cold cell may rest off the curve. The profile drops this, but no pair must stand for it.
+        # A cold cell may rest off the curve. This term absorbs that, so that no RC pair is fitted
+        # to it. It is not written to the profile.
         warmth = 2000 * rows.cold * thermal
         series_a = [factor("series_k") * rows.amps]
         if bend_a := shape.get("bend_a"):
@@ -178,7 +182,9 @@ class Problem:
         return np.vstack([system, costs])
 
     def _costs(self, series: int, pairs: int) -> Column:
-        """Equations that settle what the logs leave open: a smooth curve, even and small drops."""
+        """The regularisation rows, which favour a smooth curve, even resistances and small
+        drops.
+        """
         widths, each = np.diff(self.points), np.eye(self.samples.shares.shape[1])
         bends = np.diff(np.diag(1 / widths), axis=0) * np.minimum(widths[1:], widths[:-1])[:, None]
         even = _CHANGE_COST * np.diff(each, axis=0)
@@ -195,6 +201,6 @@ class Problem:
 
 
 def _between(columns: Column, axis: Column, value: float) -> Column:
-    """The column for a value between those of a geometric axis."""
+    """Interpolate between the columns, which belong to the points of a geometric axis."""
     shares = [np.interp(np.log(value), np.log(axis), one) for one in np.eye(len(axis))]
     return columns @ shares

@@ -25,7 +25,11 @@ class Truth(NamedTuple):
 
 
 def find_truth(profile: Profile, log: Log, start_soc: float | None = None) -> Truth:
-    """A simulated trace has its own. A real log is counted, between its own ends if it has both."""
+    """Work out the true state of charge at each row.
+
+    A simulated trace records it. A real log is coulomb-counted, between its own empty and full if
+    it reaches both.
+    """
     if log.soc is not None:
         return Truth(log.soc, [_start_note(log.soc[0], "the log's true charge")])
     rows, ends = _ends(profile, log)
@@ -51,7 +55,7 @@ def _start_note(soc: float, origin: str) -> str:
 
 
 def _ends(profile: Profile, log: Log) -> tuple[list[int], list[int]]:
-    """The rows at which the cell is full and empty by turns, and a 1 or a 0 for each."""
+    """Return the rows at which the cell is alternately full and empty, and a 1 or a 0 for each."""
     model = cell_model(profile)
     own_v = log.volts - model.series_ohm * np.minimum(0, log.amps)
     tapered = log.amps <= _TAPERED_C_RATE * profile["capacity_ah"]
@@ -73,7 +77,7 @@ def _visits(full: Mask, empty: Mask) -> list[NDArray[np.intp]]:
 
 
 def _counted_between(charge_ah: Column, rows: list[int], ends: list[int]) -> Column:
-    """Each swing from end to end has its own capacity, so neither wear nor an offset adds up."""
+    """Coulomb-count with a capacity for each swing, so that wear and offset do not accumulate."""
     swing = np.searchsorted(rows[1:-1], np.arange(len(charge_ah)))
     per_ah = np.diff(ends) / np.diff(charge_ah[rows])
     soc = np.array(ends)[swing] + per_ah[swing] * (charge_ah - charge_ah[rows][swing])

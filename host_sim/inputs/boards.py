@@ -72,10 +72,11 @@ def check_board(data: dict[str, Any], path: Path) -> Board:
     battery = data.get("battery")
     profile_name = battery.get("profile") if isinstance(battery, dict) else None
     errors, profiles = Errors(), []
-    if isinstance(profile_name, str):  # or else the board's own rules say what is wrong
+    if isinstance(profile_name, str):  # otherwise the board's own rules report the error
         with errors.gather():
             profiles = [load_profile(profile_name, path.parent)]
-    # Without its profile, the board is blamed for what would be wrong with any.
+    # If the profile cannot be loaded, report only the errors that the board would have with every
+    # shipped profile.
     profiles = profiles or [load_profile(name) for name in files.shipped(paths.PROFILES)]
     with errors.gather():
         values = rules.check(path, "evencell.stages", "check_board", [(data, p) for p in profiles])

@@ -10,7 +10,8 @@ from typing import Any
 from host_sim.errors import InputError, suggest
 
 MAX_TOML_BYTES = 1_000_000
-# Western text has its accented letters apart. Runs of them, or UTF-8 pairs, are something else.
+# Western text has only isolated accented letters. A run of high bytes, or a UTF-8 pair, points to
+# another encoding.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 

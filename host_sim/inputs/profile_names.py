@@ -10,7 +10,7 @@ from difflib import SequenceMatcher
 from host_sim import paths
 from host_sim.inputs import files
 
-USUAL_FULL_V, _HIGHEST_SINGLE_V = 4.2, 5  # above the second, a cell is a block of several
+USUAL_FULL_V, _HIGHEST_SINGLE_V = 4.2, 5  # a "cell" above the second voltage is a block of several
 _COMMON_NAMES = {
     "nmc": "liion lion lithiumion lithium ncm nca lco lmo licoo2 inr icr imr 18650 21700",
     "lipo": "lipoly lipolymer lithiumpolymer polymer lipol",
@@ -22,11 +22,11 @@ _COMMON_NAMES = {
     "silver-zinc": "agzn",
 }
 _WITH_NO_PROFILE = ("nimh", "nmh", "nicd", "ncd", "nicad", "nife", "nizn", "naion", "sodium")
-_TYPO, _ALIKE = 0.8, 0.6  # of difflib's ratio: one slip of the hand, and a mere resemblance
+_TYPO, _ALIKE = 0.8, 0.6  # difflib's ratios for one typing error, and for a mere resemblance
 
 
 def is_unusually_high(full_v: float) -> bool:
-    """For a single cell that is charged to more than most lithium cells allow."""
+    """True for a single cell that is charged to more than most lithium cells allow."""
     return USUAL_FULL_V < round(full_v, 2) < _HIGHEST_SINGLE_V
 
 

@@ -42,7 +42,7 @@ def cells_allow_a(profile: Profile, capacity_ah: float, charge_v: float) -> floa
 
 
 def reach(board: Board) -> Reach:
-    """Half way through a charge from empty."""
+    """The most current that can flow halfway through a charge from empty, and what limits it."""
     profile, least_ah = board["profile"], min(cell["capacity_ah"] for cell in board["cells"])
     cells_a = cells_allow_a(profile, least_ah, board["charge"]["charge_v"])
     by_stage = traits_of(board["stage"]).limits(board, _middle_v(board))
@@ -50,7 +50,7 @@ def reach(board: Board) -> Reach:
 
 
 def charge_h(board: Board) -> float:
-    """From empty, with no time for balancing or for the taper. No charge can be quicker."""
+    """The shortest possible charge from empty, in hours, without balancing or the taper."""
     traits = traits_of(board["stage"])
     mean_a = min(board["charge"]["current_a"], reach(board).amps)
     mean_a *= traits.duty(board, _middle_v(board))

@@ -16,12 +16,16 @@ from host_sim.loader import Firmware
 FIRMWARE = Firmware()  # for the rules alone, which touch no hardware
 _SCHEMA = "evencell.config.schema"
 _STAND_INS = 72  # enough to try every count of cells on a ladder, and a few voltages on any curve
-# The Pico or the profile rules these out, so no other key is to blame for not fitting them.
+# These keys are limited by the Pico or the profile. If one is wrong, the errors that it causes in
+# other keys are not reported.
 _WRONG_ALONE = ("pins.", "battery.", "charge.charge_v")
 
 
 def check(path: Path, module: str, name: str, cases: Sequence[tuple[Any, ...]]) -> dict[str, Any]:
-    """Call that function of the firmware. `cases` are its arguments: several, if one is unknown."""
+    """Call the firmware's check `name` in `module`, and raise InputError with all its errors.
+
+    `cases` holds its arguments. There are several cases if one argument is unknown.
+    """
     try:
         checked: dict[str, Any] = getattr(FIRMWARE.module(module), name)(*cases[0])
     except FIRMWARE.module(_SCHEMA).RuleError:
@@ -34,12 +38,13 @@ def check(path: Path, module: str, name: str, cases: Sequence[tuple[Any, ...]]) 
 
 @dataclass
 class _Pass:
-    """The rules, run once to their end."""
+    """The result of one run of the rules."""
 
     share: float  # how far along its range each stand-in lies
-    doubted: set[str]  # the keys that get one
+    doubted: set[str]  # the keys that get a stand-in
     of_keys: dict[str, str] = field(default_factory=dict)  # the problems of single keys
-    across: list[tuple[str, str]] = field(default_factory=list)  # and of checks that span several
+    # The problems that span several keys.
+    across: list[tuple[str, str]] = field(default_factory=list)
     whole: bool = True  # False if an error left the later checks nothing to work on
 
 
@@ -72,7 +77,7 @@ class _Search:
     def _still_wrong(
         self, errors: list[tuple[str, str]], key: str, doubted: set[str]
     ) -> list[tuple[str, str]]:
-        """Without the errors that mending `key` may take away."""
+        """Return the errors that would remain however `key` were mended."""
         blamed = [{name for name, _ in each.across} for each in self._sweep(doubted | {key})]
         mended = [names for names in blamed if key not in names]
         return [e for e in errors if all(e[0] in names for names in mended)]
@@ -99,7 +104,7 @@ class _Search:
             return
         table, dot, name = error.key.rpartition(".")
         self._pass.of_keys[error.key] = f"{error.problem}; {suggest(name, error.known)}"
-        # A mistyped key is also a missing one, and the first says more.
+        # A mistyped key also shows as a missing one. Report only the typo, which says more.
         self._pass.doubted.add(f"{table}{dot}{nearest(name, error.known)}")
 
     def _check_or_stand_in(self, rule: Any, value: Any, key: str) -> Any:
@@ -111,7 +116,7 @@ class _Search:
                 self._pass.of_keys[key] = error.problem
             self._pass.doubted |= {key, re.sub(r"\[\d+\]$", "", key)}
             return self._stand_in(rule, key)
-        has_parts = isinstance(value, list | dict)  # which get their own stand-ins
+        has_parts = isinstance(value, list | dict)  # each part gets its own stand-in
         return self._stand_in(rule, key) if doubted and not has_parts else checked
 
     def _stand_in(self, rule: Any, key: str) -> Any:
@@ -139,5 +144,5 @@ class _Search:
 
 
 def _along(low: float, high: float, share: float) -> float:
-    """In equal ratios where the range allows, as most span several powers of ten."""
+    """The value at `share` along a range: on a log scale if possible, as most span decades."""
     return float(low * (high / low) ** share if low > 0 else low + share * (high - low))

@@ -160,7 +160,7 @@ class Event(_Table):
 
     @property
     def command(self) -> str | None:
-        """The line that it types, if it is typed and does not happen to the rig."""
+        """The console line that this event types, or None if it acts on the rig instead."""
         return "stop" if self.stop else f"start {self.start}" if self.start else self.console
 
 
@@ -196,9 +196,10 @@ def parse(data: dict[str, Any], path: Path, flags: dict[str, str]) -> Scenario:
     try:
         return Scenario.model_validate(data)
     except ValidationError as invalid:
-        # A key of two types fails as each. That it is not a list says least.
+        # A key that allows two types gets an error for each. Put "not a list" last, as it says
+        # least.
         errors = sorted(invalid.errors(), key=lambda error: error["type"] == "list_type")
-    # A mistyped key is also a missing one, and the first says more.
+    # A mistyped key also shows as a missing one. Report only the typo, which says more.
     meant = {_meant(error) for error in errors if error["type"] == "extra_forbidden"}
     lines: dict[tuple[str | int, ...], str] = {}
     for error in errors:
@@ -213,7 +214,7 @@ def parse(data: dict[str, Any], path: Path, flags: dict[str, str]) -> Scenario:
 
 
 def _place(error: Mapping[str, Any]) -> tuple[str | int, ...]:
-    """The place of an error in a key of two types also names the type that was tried."""
+    """The path of the key in error, without the type names that pydantic adds for a union."""
     return tuple(p for p in error["loc"] if not str(p).startswith(("list[", "constrained-")))
 
 

@@ -43,7 +43,7 @@ class Setup:
     def true(self, key: str) -> Any:
         """The scenario's value for a dotted key, or else the ideal or the usual one.
 
-        A board file that owns up to a worse value than the usual one is taken at its word.
+        If the board file states a worse value than the usual one, the board file's is used.
         """
         table, name = key.split(".")
         given = getattr(getattr(self.scenario, table), name)
@@ -81,7 +81,7 @@ def load_setup(
         flags = _change(data, changes or {})
         parsed = scenario_file.parse(data, path, flags)
 
-    # The rest goes by the file as it is written, so that one bad key hides no other error.
+    # The remaining checks use the raw data, so that one bad key hides no other error.
     pack, board_name = _table(data, "pack"), board or data.get("board")
     if isinstance(board_name, str | Path):
         with errors.gather():
@@ -156,7 +156,7 @@ def from_flags(
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Setup:
-    """From the keywords that simulate() and Bench share."""
+    """Build a Setup from the keywords that simulate() and Bench share."""
     changes = dict(
         zip(_FLAGS, (soc, capacity_pct, resistance_pct, line_hz, line_volts), strict=True)
     )

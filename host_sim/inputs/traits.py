@@ -17,11 +17,13 @@ class Reach(NamedTuple):
 
 @dataclass(frozen=True)
 class Traits:
-    """The defaults are those of a plain DC source. The floats given are the string's voltage."""
+    """A stage's traits. The defaults suit a plain DC source. Each float is the string's voltage."""
 
     limits: Callable[[Board, float], list[Reach]] = lambda _board, _pack_v: []
-    duty: Callable[[Board, float], float] = lambda _board, _pack_v: 1  # while the current flows
-    shares_charge: Callable[[Board], bool] = lambda _: False  # so the largest cell sets no pace
+    # The share of the time for which the current flows.
+    duty: Callable[[Board, float], float] = lambda _board, _pack_v: 1
+    # If so, the mean capacity sets the charging time, and not the largest.
+    shares_charge: Callable[[Board], bool] = lambda _: False
     warnings: Callable[[Board], list[str]] = lambda _: []
     usual: Mapping[str, float] = field(default_factory=dict)  # in place of those in usual.py
 

@@ -7,10 +7,10 @@ from host_sim.inputs.boards import Board
 from host_sim.inputs.traits import traits_of
 
 _OUT_OF_REACH = 1.1  # times the reachable current, which is only an estimate
-_MOST_LEFT_PCT = 65  # at the cutoff. A discharge for storage leaves less
+_MOST_LEFT_PCT = 65  # the most charge left at the cutoff; even a discharge for storage leaves less
 _MOST_HELD_PCT = 90
 _NOT_LITHIUM = ("lead-acid", "silver-zinc")
-_LEAST_FULL_PCT = 10  # at the charge voltage. A charge for storage gives more
+_LEAST_FULL_PCT = 10  # the least charge at charge_v; even a charge for storage gives more
 
 
 def board_warnings(board: Board) -> list[str]:
@@ -20,7 +20,7 @@ def board_warnings(board: Board) -> list[str]:
 
 
 def high_voltage_warnings(board: Board) -> list[str]:
-    """Apart from the rest, as it matters only for real cells."""
+    """Warn of an unusually high charge voltage. This is separate, as only real cells mind it."""
     charge_v = board["charge"]["charge_v"]
     return [
         f"{board['name']} charges each cell to {charge_v:g} V, "

@@ -15,7 +15,7 @@ _LEARNED = ("doubt_bp", "capacity_mah", "resistance_uohm")
 
 
 def start_modes(commands: Iterable[str]) -> list[str]:
-    """From `help`, which has a line such as "start [charge|balance]"."""
+    """The modes of `start`, read from the line of `help` such as "start [charge|balance]"."""
     usages = (usage.split(maxsplit=1) for usage in commands)
     return re.findall(r"[a-z]+", "".join(u[1] for u in usages if u[1:] and u[0] == "start"))
 
@@ -44,7 +44,11 @@ class Feed:
         self.status, self._heard_s = status, time.monotonic()
 
     def update(self, sample: Record) -> None:
-        """A sample has no cause. A `set` changes the state without a record, and so ends it."""
+        """Merge a sample into the status.
+
+        A sample carries no cause, and a `set` changes the state without sending a record. So the
+        old cause is dropped whenever the state differs.
+        """
         readings = {key: sample[key] for key in sample.keys() - {"event", "learned"}}
         changed = sample["state"] != self.status["state"]
         status = (self._without_cause() if changed else self.status) | readings
@@ -82,11 +86,11 @@ class Feed:
         self.connected = False
 
     def age_s(self) -> float | None:
-        """Of the last reading."""
+        """The age of the last reading, or None if there has been none."""
         return None if self._heard_s is None else time.monotonic() - self._heard_s
 
     def note(self, text: str) -> str:
-        """Returns it with its time, or nothing if it only repeats the last."""
+        """Record a note, and return it with its time. Returns "" if it repeats the last note."""
         if self._events and self._events[-1][1] == text:
             return ""
         self._events = [*self._events[1 - _MOST_EVENTS :], (time.strftime("%H:%M:%S"), text)]
@@ -96,7 +100,7 @@ class Feed:
         return [" ".join(event) for event in self._events]
 
     def now(self) -> dict[str, Any]:
-        """For the page."""
+        """Everything that the live page shows, but for its plots."""
         status = with_overview(self.status) if self.status else {}
         return {
             "modes": self.modes,

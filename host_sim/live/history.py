@@ -10,7 +10,7 @@ from host_sim.analysis import Column
 from host_sim.run.telemetry import Record
 
 _RECENT_ROWS = 4096  # at least these are kept whole
-_RETIRED_ROWS = 512  # at a time
+_RETIRED_ROWS = 512  # rows that move from the recent store to the thinned one at a time
 _FIRST_BLOCK = 8
 _OLDER_ROWS = 4096
 _MOST_GAPS = 200
@@ -19,7 +19,7 @@ _POINTS = (300, 1500)  # on one line
 
 
 def thinned(rows: Column, block: int) -> Column:
-    """Each block of rows becomes two, at its first and last time.
+    """Reduce each block of rows to two, at its first and last time (min-max decimation).
 
     They hold each column's lowest and highest value, in the order in which those came. So a spike
     outlasts any thinning.
@@ -41,7 +41,7 @@ class History:
         self._recent = self._older = np.empty((0, 0))
         self._count = 0
         self._block = _FIRST_BLOCK  # rows of the past that one pair of `_older` stands for
-        self._pending = np.empty((0, 0))  # on their way there
+        self._pending = np.empty((0, 0))  # thinned rows that do not yet fill a block of `_older`
         self._pending_rows = 0
         self._gaps_s: deque[float] = deque(maxlen=_MOST_GAPS)  # the last row's time before each
 
@@ -50,7 +50,7 @@ class History:
         self._append(np.array((1000 * time_s, sample["string_ma"], *cells)) / 1000)
 
     def break_off(self) -> None:
-        """No line is drawn from the last row to the next."""
+        """Mark a gap, so that no line is drawn from the last row to the next."""
         with self._lock:
             if self._count and (last_s := self._recent[self._count - 1, 0]) not in self._gaps_s:
                 self._gaps_s.append(last_s)
@@ -104,7 +104,7 @@ class History:
 
 
 def _evenly_thinned(rows: Column, points: int) -> Column:
-    """By time, as the older rows are further apart."""
+    """Thin the rows in equal spans of time, as the older rows are further apart."""
     if len(rows) <= points:
         return rows
     edges = np.searchsorted(rows[:, 0], np.linspace(rows[0, 0], rows[-1, 0], points // 2 + 1))
@@ -112,7 +112,7 @@ def _evenly_thinned(rows: Column, points: int) -> Column:
 
 
 def _with_gaps(rows: Column, gaps_s: Column) -> Column:
-    """Each becomes a row of NaN."""
+    """Insert a row of NaN at each gap."""
     gaps_s = gaps_s[(rows[0, 0] <= gaps_s) & (gaps_s < rows[-1, 0])]
     blanks = np.full((len(gaps_s), rows.shape[1]), np.nan)
     blanks[:, 0] = gaps_s + 1e-3

@@ -140,4 +140,4 @@ class _Request(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The terminal belongs to the readings."""
+        """Log nothing, as the terminal shows the readings."""

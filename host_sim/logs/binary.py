@@ -15,14 +15,15 @@ from host_sim.errors import InputError
 from host_sim.logs import text
 from host_sim.logs.text import Sheet
 
-MAX_PACKED_BYTES = 300 * 10**6  # the libraries hold this much in memory, unlike a sheet's rows
+# The limit on data that is loaded whole; a sheet's rows are streamed.
+MAX_PACKED_BYTES = 300 * 10**6
 _MOST_SHEETS = 200
 _EXCEL_ZERO = datetime(1899, 12, 31)
 _NEWARE_COLUMNS = ("total_time_s", "current_mA", "voltage_V", "capacity_mAh", "step_count")
 
 
 def read_sheets(path: Path) -> list[Sheet] | None:
-    """None if the file is none of the binary kinds."""
+    """Return the file's sheets, or None if it is not one of the binary formats."""
     with path.open("rb") as file:
         start = file.read(24)
     if start.startswith(b"BIO-LOGIC MODULAR FILE"):
@@ -37,7 +38,7 @@ def read_sheets(path: Path) -> list[Sheet] | None:
 
 @contextmanager
 def _reading(path: Path, kind: str) -> Iterator[None]:
-    """A damaged file makes these libraries raise errors of any type."""
+    """Turn any error into an InputError, as a damaged file makes these libraries raise anything."""
     try:
         yield
     except InputError:
@@ -49,7 +50,7 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def _check_memory(path: Path, streamed: str | None = None) -> None:
-    """Members whose names hold `streamed` are read row by row, and all else is held whole."""
+    """Refuse a file that is too large for memory, not counting members named like `streamed`."""
     held = path.stat().st_size
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:

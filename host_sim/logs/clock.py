@@ -12,7 +12,10 @@ _TOLERANCE = 0.02
 
 
 def one_reading(both: Column) -> Column:
-    """Of the two readings of 01/02, the wrong one fails or leaps by a month at midnight."""
+    """Choose between the day-first and the month-first reading of dates such as 01/02.
+
+    The wrong one fails to parse, or jumps by a month at midnight.
+    """
 
     def faults(times: Column) -> tuple[int, float]:
         return int(np.isinf(times).sum()), float(abs(np.diff(times[np.isfinite(times)])).sum())
@@ -22,7 +25,7 @@ def one_reading(both: Column) -> Column:
 
 
 def past_midnight(times: Column) -> Column:
-    """Times of day, counted on from the first day. A time that falls to 0 and returns is none."""
+    """Unwrap times of day across midnight. A brief drop to 0 is not taken for a midnight."""
     if times.max() >= DAY_S:
         return times
     midnights = np.diff(times, prepend=times[0]) < 3600 - DAY_S
@@ -38,7 +41,7 @@ def confirm(
     labels: tuple[str, str],
     notes: list[str],
 ) -> Unit:
-    """The unit of the elapsed `times` that the clock bears out. A `fixed` one may not change."""
+    """Return the unit of `times` that agrees with the wall clock. A `fixed` unit may not change."""
     spelled = readings.ndim == 2
     readings = one_reading(readings) if spelled else readings
     known = np.isfinite(readings)

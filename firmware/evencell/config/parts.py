@@ -49,9 +49,7 @@ def check_i2c(pins: "dict[str, Any]") -> None:
 
 
 def _check_spi(pins: "dict[str, Any]") -> None:
-    """The SPI pins must belong to the same one of the two SPI blocks. Chip select can be any
-    pin.
-    """
+    """The pins must belong to the same one of the two SPI blocks. Chip select can be any pin."""
     port = pins["sck"] >> 3 & 1
     for name, place in (("sck", 2), ("mosi", 3), ("miso", 0)):
         require(

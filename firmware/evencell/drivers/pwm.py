@@ -43,9 +43,7 @@ class Slice:
         self.compare(0, counts if flags & INVERT_B else 0)
 
     def compare(self, a: int, b: int) -> None:
-        """Set both compare values in one write. They take effect at the start of the next
-        period.
-        """
+        """Set both compare values in one write. They take effect when the next period starts."""
         mem32[self._cc] = b << 16 | a
 
     def start(self) -> None:

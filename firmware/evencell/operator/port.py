@@ -107,9 +107,7 @@ class Port:
             self.dropped += 1
 
     def _enqueue(self, text: bytes) -> None:
-        """Queue the text. If the queue overflows, drop the oldest texts after the one being
-        sent.
-        """
+        """Queue the text. On overflow, drop the oldest texts after the one being sent."""
         queue = self._queue
         queue.append(text)
         while len(queue) > _MAX_QUEUE or (len(queue) > 2 and self._unsent() > _MAX_QUEUE_BYTES):

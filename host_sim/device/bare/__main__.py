@@ -8,7 +8,7 @@ from host_sim.device.bare.emulated import EmulatedCable
 from host_sim.device.bare.measure import measure
 from host_sim.engines.emulator import image
 
-image.download()  # refuses any but the official one
+image.download()  # refuses any MicroPython image but the official one
 with closing(EmulatedCable()) as cable:
     figures = measure(cable)
 report.EMULATOR_FIGURES.write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")

@@ -11,7 +11,10 @@ _BOOT_NS = 200_000_000
 
 
 class EmulatedCable:
-    """Time passes only while this is read. `files` are on the Pico's flash."""
+    """A connection to an emulated Pico, whose time passes only while the cable is read.
+
+    `files` are put on the Pico's flash.
+    """
 
     name = "the emulated Pico"
     timeout_s = 5.0

@@ -24,7 +24,7 @@ _MEND = "take the Pico out of it, or run `evencell selftest` without --bare"
 
 
 def files_to_send() -> dict[str, bytes]:
-    """The NPC's firmware, whatever is deployed: its loop is the fastest of the four stages'."""
+    """The NPC's firmware. It is sent whatever is deployed, as its loop is the fastest."""
     board = load_board(paths.BOARDS / "npc.toml", changes={"autostart": True})
     stage = "evencell.stages.npc"
     modules = build.compiled("evencell.bare.measure", f"{stage}.rules", f"{stage}.stage")
@@ -32,7 +32,7 @@ def files_to_send() -> dict[str, bytes]:
 
 
 def gate_gpios(stored_pins: Mapping[str, Any]) -> list[int]:
-    """Two runs of four pins. None is the heartbeat or a relay of the board that is deployed."""
+    """Choose two runs of four pins that avoid the deployed board's heartbeat and relays."""
     taken = [stored_pins.get(name) for name in _NEVER_DRIVEN]
     firsts = (*range(2, _PLAIN_GPIOS - _LEG_PINS + 1), 0, 1)  # the NPC's own come first
     legs = [range(first, first + _LEG_PINS) for first in firsts]
@@ -54,7 +54,8 @@ def measure(cable: Cable) -> Figures:
         check_micropython(tuple(version), machine, mpy)
         repl.run(_source("look"))
         stored = repl.value("stored_board()")
-        restart = bool(status) and not stored.get("autostart")  # a rig would begin a charge
+        # With autostart, a restart would begin a charge.
+        restart = bool(status) and not stored.get("autostart")
         gpios = gate_gpios(stored.get("pins", {}))
         for level, question in (("high", "held_high()"), ("low", f"held_low({gpios})")):
             if held := repl.value(question):
@@ -74,7 +75,7 @@ def _run(repl: Repl, files: Mapping[str, bytes], gpios: list[int]) -> Figures:
     repl.run(f"UsbDisk({ {name: len(text) for name, text in repl.files.items()} })")
     repl.run("from evencell.bare.measure import measure")
     figures: Figures = repl.value(f"measure({gpios})")
-    repl.run("held_high()")  # which lets go of the gates' pins
+    repl.run("held_high()")  # this also releases the gates' pins
     return figures
 
 

@@ -1,7 +1,7 @@
 """MicroPython's raw REPL over a Cable.
 
-mpremote's needs a serial port and times out by the PC's clock. This one can also drive an emulator
-in step, which then gives the same figures on every run.
+mpremote's client needs a serial port, and times out by the PC's clock. This one can also drive an
+emulator in lockstep, which then gives the same figures on every run.
 """
 
 import json
@@ -25,7 +25,9 @@ class Repl:
         self.files: dict[str, bytes] = {}  # each is typed whenever the Pico asks for it
 
     def firmware_status(self) -> Record | None:
-        """Asks without interrupting or starting anything. None if no firmware runs there."""
+        """Ask for the status without interrupting or starting anything. None if no firmware
+        runs.
+        """
         cable = self._cable
         cable.write(_CTRL_B + b"?\rstatus\r")
         deadline_s = cable.now_s() + cable.timeout_s
@@ -49,7 +51,7 @@ class Repl:
         self._until(_RAW_PROMPT)
 
     def leave(self, restart: bool) -> None:
-        """A soft reset mounts the flash again. Then main.py starts, or the prompt waits."""
+        """Soft-reset, which mounts the flash again. With `restart`, also start main.py."""
         self.enter()
         self._cable.write(_CTRL_B)
         self._until(b">>> ")

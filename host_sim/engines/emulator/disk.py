@@ -13,7 +13,9 @@ START = uf2.FLASH_END - SIZE
 
 
 def _volume(context: UserContext) -> LittleFS:
-    """As MicroPython 1.25 has it, which formats a volume that is newer or has wider limits.
+    """Open the volume with MicroPython 1.25's own parameters.
+
+    MicroPython reformats a volume that has a newer version or wider limits.
 
     See its ports/rp2/modules/_boot.py, extmod/vfs_lfsx.c and lib/littlefs/lfs2.h.
     """
@@ -32,13 +34,16 @@ def _volume(context: UserContext) -> LittleFS:
 
 
 def to_pages(volume: bytes | bytearray) -> dict[int, bytes]:
-    """The free blocks too. Left as they were, they could pass for newer copies of a folder."""
+    """Split the volume into flash pages, including its free blocks.
+
+    Old data left in a free block could be mistaken for a newer copy of a folder.
+    """
     size = uf2.PAGE_BYTES
     return {START + at: bytes(volume[at : at + size]) for at in range(0, SIZE, size)}
 
 
 def from_pages(pages: Mapping[int, bytes]) -> bytes | None:
-    """The volume that an image brings along. Raises ValueError if something else is there."""
+    """The volume in an image, if it has one. Raises ValueError if other data is in its place."""
     if max(pages) < START:
         return None
     addresses = range(START, uf2.FLASH_END, uf2.PAGE_BYTES)

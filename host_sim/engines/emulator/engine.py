@@ -19,7 +19,7 @@ from host_sim.engines.emulator.unwired import Unwired
 from host_sim.plants.plant import Plant
 from host_sim.stubs.pwm import Pwm
 
-# These two lists stand in bridge.mjs too.
+# These two lists of message kinds must match those in bridge.mjs.
 _PAUSED, _ADC, _I2C_PROBE, _I2C_WRITE, _I2C_READ = range(5)
 _SPI, _PWM_READ, _PWM_WRITE, _PWM_PINS, _RESET = range(5, 10)
 _INPUTS, _SINK, _FLASH = range(10, 13)
@@ -29,12 +29,12 @@ _GPIOS = (1 << 30) - 1
 
 
 class LoopProfile(NamedTuple):
-    """What core 1 did between its first and its last look at the ADC's FIFO."""
+    """What core 1 did between its first and its last poll of the ADC's FIFO."""
 
     samples: int
     lost_samples: int
-    longest_cycles: int  # from one look to the next
-    calls: int  # without one, it cannot have allocated
+    longest_cycles: int  # from one poll to the next
+    calls: int  # function calls; without any, the loop cannot have allocated
     elapsed_ns: int
 
 
@@ -42,7 +42,7 @@ class EmulatorEngine:
     def __init__(self, plant: Plant | Unwired, flash: bytearray) -> None:
         """`flash` is the littlefs volume. It is kept in step with the emulated chip's.
 
-        An empty one gives way to the image's own, if that has one.
+        If it holds no files, it is replaced by the image's own volume, if the image has one.
         """
         image_path = image.find()
         brought = disk.from_pages(uf2.decode(image_path.read_bytes()))
@@ -124,7 +124,7 @@ class EmulatorEngine:
             os.sched_setaffinity(0, self._affinity)
 
     def _share_a_cpu(self) -> None:
-        """The two processes take turns, and waking one on another CPU costs more than a turn."""
+        """Pin both processes to one CPU. They take turns, and waking on another CPU is slow."""
         with suppress(AttributeError, OSError):  # only Linux can do this
             cpu = int(Path("/proc/thread-self/stat").read_text().rpartition(")")[2].split()[36])
             self._affinity = os.sched_getaffinity(0)
@@ -166,7 +166,7 @@ class EmulatorEngine:
 
     def _bus(self, kind: float, t_ns: int, arguments: list[int]) -> Sequence[float]:
         plant = self._plant
-        plant.catch_up(t_ns - 2000)  # not past an ADC sample that is yet to be asked for
+        plant.catch_up(t_ns - 2000)  # stay behind any ADC sample that is yet to be requested
         if kind == _SPI:
             return plant.spi.exchange(t_ns, bytes(arguments)) if plant.spi else b"\xff"
         if kind == _PWM_READ:

@@ -1,4 +1,4 @@
-"""The MicroPython image: the official one with proof that it is that file, or the user's own."""
+"""Finds the MicroPython image: the official one, checked by its hash, or the user's own."""
 
 import functools
 import hashlib

@@ -38,7 +38,7 @@ def decode(data: bytes) -> dict[int, bytes]:
 
 
 def encode(pages: Mapping[int, bytes]) -> bytes:
-    """Fills up every 4 KB sector that it touches.
+    """Build a UF2 file from the pages, padding every 4 KB sector that they touch.
 
     The boot ROM erases a sector once for each 16 block numbers, whatever their addresses. So after
     a sector that is only partly there, it would erase pages just written (erratum RP2040-E14).

@@ -104,9 +104,7 @@ class Planner:
         return cells_v + (highest - lowest + 1) * self._drop_v + self._headroom_v
 
     def _shortfalls(self) -> list[float]:
-        """How far each cell's state of charge is behind the fullest cell's, less its
-        uncertainty.
-        """
+        """How far each cell's state of charge is behind the highest, less its uncertainty."""
         soc, doubt = self._pack.soc, self._pack.soc_doubt
         level, least = max(soc), _LEAST_SHORTFALL
         return [level - z - (unsure if unsure > least else least) for z, unsure in zip(soc, doubt)]
