@@ -276,9 +276,7 @@ class Bench:
         }
 
     def _pass(self, seconds: float) -> float:
-        """Let the rig's time pass. Returns the time passed, which on a Pico may be a little
-        more.
-        """
+        """Let the rig's time pass, and return how much did. On a Pico it may be a little more."""
         cable = self.console.cable
         if isinstance(cable, SimulatedCable):
             self.console.take_in(cable.read(seconds))

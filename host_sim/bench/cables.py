@@ -93,9 +93,7 @@ class SocketCable:
     def __init__(
         self, name: str, connection: socket.socket, timeout_s: float, if_unheard: str
     ) -> None:
-        """`if_unheard` is the error message for a connection that closes before sending
-        anything.
-        """
+        """`if_unheard` is the error to give if the other end closes before sending anything."""
         self.name, self.timeout_s = name, timeout_s
         self._connection, self._why_lost = connection, if_unheard
         connection.settimeout(ports.READ_S)

@@ -19,9 +19,7 @@ Learned = dict[int, tuple[float, float, float]]
 
 
 def as_text(text: str) -> str:
-    """Make text safe for a CSV file, as a spreadsheet would run a cell that looks like a
-    formula.
-    """
+    """Make text safe for CSV, as a spreadsheet would run a cell that looks like a formula."""
     text = " ".join(text.split())
     return "'" + text if text.startswith(("=", "+", "-", "@")) else text
 

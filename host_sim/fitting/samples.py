@@ -38,9 +38,7 @@ class Samples:
 
 
 def observable_taus(logs: list[Log]) -> list[int]:
-    """The time constants that a log can show: between its sampling step and a fifth of its
-    length.
-    """
+    """The time constants that a log can show: from its sampling step to a fifth of its span."""
     taus: set[int] = set()
     for log in logs:
         after = np.flatnonzero(large_steps(log.amps)[:-1]) + 2

@@ -182,9 +182,7 @@ class Problem:
         return np.vstack([system, costs])
 
     def _costs(self, series: int, pairs: int) -> Column:
-        """The regularisation rows, which favour a smooth curve, even resistances and small
-        drops.
-        """
+        """The regularisation rows. They favour a smooth curve, even and small drops."""
         widths, each = np.diff(self.points), np.eye(self.samples.shares.shape[1])
         bends = np.diff(np.diag(1 / widths), axis=0) * np.minimum(widths[1:], widths[:-1])[:, None]
         even = _CHANGE_COST * np.diff(each, axis=0)

@@ -1,4 +1,4 @@
-"""Which columns hold time, current and voltage, and which others say more of them."""
+"""Finds the columns of time, current and voltage, and the others that help to interpret them."""
 
 import re
 from dataclasses import dataclass, field
@@ -14,12 +14,12 @@ _MEND = "add --columns TIME,CURRENT,VOLTAGE with names, or numbers from 1"
 
 @dataclass
 class Chosen:
-    times: list[int]  # to try in turn
+    times: list[int]  # the candidate time columns, to try in turn
     current: int
     voltage: int
     own: bool = False  # whether evencell wrote the log
     soc: int | None = None
-    counter_electrode: int | None = None  # its potential is to be taken from the voltage
+    counter_electrode: int | None = None  # its potential is subtracted from the voltage
     clock: int | None = None
     step: int | None = None
     step_time: int | None = None
@@ -92,7 +92,7 @@ def _recognise(table: Table, free: dict[int, str]) -> Chosen:
 
 
 def _is_bare_bitrode(table: Table) -> bool:
-    """Its export without the header: Exclude comes first, and Mode is the 14th column."""
+    """True for a Bitrode export without a header: Exclude is column 1, and Mode column 14."""
     modes = set(table.sample(13))
     return set(table.sample(0)) <= {"No", "Yes"} and set() < modes <= {"REST", "CHRG", "DCHG"}
 
@@ -115,7 +115,7 @@ def _choose(table: Table, word: str, flag: str) -> int:
 
 
 def _of_cell(table: Table, free: dict[int, str], cell: int | None) -> Chosen | None:
-    """In an evencell log, one cell's columns. Otherwise None."""
+    """Return one cell's columns if this is an evencell log, and otherwise None."""
     index = {plain(name).replace(" ", "_"): n for n, name in free.items()}
     cells = [int(match[1]) for name in index if (match := re.fullmatch(r"cell(\d+)_v", name))]
     if not cells or "time_s" not in index:

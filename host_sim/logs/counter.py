@@ -1,7 +1,7 @@
 """A cycler's own count of ampere-hours, and how it compares with the logged current.
 
-Where the current is steady between two rows, the two must agree. Elsewhere the counter knows
-more, because the cycler counts between the rows too.
+Where the current is steady between two rows, the two must agree. Elsewhere the counter is the more
+accurate, because the cycler also counts between the rows.
 """
 
 from dataclasses import dataclass, replace
@@ -15,14 +15,14 @@ from host_sim.logs.direction import loaded, runs
 from host_sim.logs.table import Rows, Table
 
 TOLERANCE = 0.02
-_SHORTEST_STEP_S = 5  # over less, a counter's delay outweighs what the rows can miss
+_SHORTEST_STEP_S = 5  # over a shorter step, the counter's delay is worse than the sampling error
 
 
 @dataclass(frozen=True)
 class Counter:
     columns: tuple[int, ...]
     moved_ah: Column  # since the row before, or NaN where the counter was reset
-    reading_ah: Column  # the size of what it shows
+    reading_ah: Column  # the magnitude of the counter's reading
     last_digit_ah: float
     has_unit: bool
     labelled: bool  # whether its names say that positive is charge
@@ -59,7 +59,8 @@ def find(
         else:
             reading, moved = shown[0], np.diff(shown[0], prepend=np.nan)
             moved[1:][abs(reading[1:]) < 0.5 * abs(reading[:-1])] = np.nan
-        # A counter of one direction stands still in the other, and then it says nothing.
+        # A counter of one direction stands still while the current flows the other way. Mark those
+        # rows as unknown.
         group = runs(np.sign(amps) * loaded(amps))
         moved[loaded(amps) & (np.bincount(group, abs(moved) > 0) == 0)[group]] = np.nan
         counter = Counter(chosen, moved, abs(reading), digit, all(sizes), len(shown) == 2)
@@ -69,7 +70,7 @@ def find(
 
 
 def _growth(reading: Column) -> Column:
-    """Of a counter that only rises, apart from its resets."""
+    """The rise in each row of a counter that only counts up, allowing for its resets."""
     rise = np.diff(reading, prepend=np.nan)
     return np.where(rise < 0, np.where(reading == 0, 0, np.nan), rise)
 
@@ -90,7 +91,7 @@ def _carried_ah(step_s: Column, amps: Column) -> Column:
 
 
 def _steady(counter: Counter, step_s: Column, amps: Column) -> NDArray[np.bool_]:
-    """The rows up to which the current plainly held."""
+    """A mask of the rows in which the current has clearly been steady since the row before."""
     steady: NDArray[np.bool_] = loaded(amps) & (
         abs(np.diff(amps, prepend=np.inf)) <= TOLERANCE * abs(amps)
     )
@@ -100,7 +101,7 @@ def _steady(counter: Counter, step_s: Column, amps: Column) -> NDArray[np.bool_]
 
 
 def compare(counter: Counter, step_s: Column, amps: Column) -> tuple[float, float] | None:
-    """The counter's charge over the current's, with its tolerance. None if it shows too little."""
+    """The ratio of counted to integrated charge, and its tolerance. None with too little data."""
     carried_ah = abs(_carried_ah(step_s, amps))
     varying = loaded(amps) & (amps * np.append(0, amps[:-1]) > 0) & np.isfinite(counter.moved_ah)
     for rows, tolerance in ((_steady(counter, step_s, amps), TOLERANCE), (varying, 0.15)):
@@ -135,17 +136,19 @@ def signed_ah(counter: Counter, step_s: Column, amps: Column, volts: Column) -> 
 def follow(
     counter: Counter, moved_ah: Column, step_s: Column, amps: Column
 ) -> tuple[Column, Column]:
-    """The current that carries the counter's charge, and the Ah in each row that none explains."""
+    """Correct the current to match the counter. Also returns each row's unexplained charge."""
     carried_ah = _carried_ah(step_s, amps)
     excess_ah = np.nan_to_num(moved_ah - carried_ah)
     digit_ah = 1.5 * counter.last_digit_ah
     steady = _steady(counter, step_s, amps)
     possible = abs(moved_ah) <= 3 * abs(amps).max() * step_s / 3600 + digit_ah
     alone = ~steady & (abs(excess_ah) > digit_ah) & (step_s >= _SHORTEST_STEP_S) & possible
-    # Each other row shares in the excess of its whole load, which hides the counter's rounding.
+    # Spread the remaining excess over each whole stretch of load, to average out the counter's
+    # rounding.
     group = runs(np.where(alone, 2 + np.arange(len(amps)), np.sign(amps) * loaded(amps)))
     excess = np.bincount(group, excess_ah)
-    unseen_ah = abs(_carried_ah(step_s, np.diff(amps, prepend=0)))  # it changed at any time
+    # The current may have changed at any time between the two rows.
+    unseen_ah = abs(_carried_ah(step_s, np.diff(amps, prepend=0)))
     leeway_ah = np.where(steady, TOLERANCE * abs(carried_ah), unseen_ah + 0.1 * abs(carried_ah))
     allowed = digit_ah + np.bincount(group, leeway_ah)
     explained = (abs(excess) <= allowed) | (np.bincount(group, alone) > 0)

@@ -42,13 +42,13 @@ def runs(labels: NDArray[np.generic]) -> NDArray[np.intp]:
 
 
 def has_one_sign(step_s: Column, amps: Column) -> bool:
-    """Then it may be a magnitude, as Maccor's and ZKE's are."""
+    """True if the current never changes sign. It may then be a magnitude, as Maccor's is."""
     less, more = sorted(np.maximum(0, way * amps) @ step_s for way in (1, -1))
     return len(np.unique(np.sign(amps[loaded(amps)]))) == 1 and bool(less <= 0.001 * more)
 
 
 def by_labels(step_s: Column, amps: Column, labels: Column) -> Column | None:
-    """A magnitude with the signs of `labels`, if they cover nearly all of its charge."""
+    """Give an unsigned current the signs in `labels`. None unless they cover nearly all of it."""
     labelled = abs(labels) > 0
     group = runs(loaded(amps))
     if not labelled.any():
@@ -65,8 +65,9 @@ def by_labels(step_s: Column, amps: Column, labels: Column) -> Column | None:
 
 
 def by_voltage(step_s: Column, amps: Column, volts: Column) -> Column | None:
-    """A magnitude, with each load given the sign of the voltage's answer. None if in doubt."""
-    # A slow charge may be far below 1 % of the largest pulse, so here only next to nothing rests.
+    """Sign each stretch of an unsigned current by the way the voltage moves. None if unclear."""
+    # A slow charge may be far below 1 % of the largest pulse, so use a lower threshold for a rest
+    # here.
     active = abs(amps) > 0.002 * abs(amps).max()
     group = runs(active)
     first = np.flatnonzero(np.diff(group, prepend=-1))
@@ -89,13 +90,15 @@ def by_voltage(step_s: Column, amps: Column, volts: Column) -> Column | None:
 
 
 def _without_glitches(amps: Column, volts: Column) -> Column:
-    """The median of five rows, where the current holds. A turn lasts, and a glitch does not."""
+    """Median-filter the voltage where the current is steady. A real reversal outlasts the
+    filter.
+    """
     holds = np.convolve(np.append(large_steps(amps) != 0, False), np.ones(5))[2:-2] == 0
     return np.where(holds, median_filter(volts, 5, mode="mirror"), volts)
 
 
 def _turns_under_load(step_s: Column, amps: Column, volts: Column) -> bool:
-    """Whether the voltage leaps or climbs against a steady current, as if that had turned."""
+    """True if the voltage moves against a steady current, as if the current had reversed."""
     steps, volts = large_steps(amps), _without_glitches(amps, volts)
     steady = loaded(amps)[1:] & loaded(amps)[:-1] & (steps == 0)
     against_v = np.where(steady, -np.sign(amps[1:]) * np.diff(volts), 0)
@@ -122,7 +125,8 @@ def _turns_under_load(step_s: Column, amps: Column, volts: Column) -> bool:
 def charge_sign(step_s: Column, amps: Column, volts: Column, needed: float = 0.5) -> int | None:
     """1 if positive current charges the cell, -1 if it discharges it, None if that is unclear."""
     steps = large_steps(amps)
-    # A step's first row may come before the voltage answers, so take the next if the current holds.
+    # A step's first row may come before the voltage responds, so take the next row if the current
+    # is steady.
     holds = np.append(steps[1:] == 0, False)
     votes = steps * (np.where(holds, np.append(volts[2:], 0), volts[1:]) - volts[:-1])
     if votes.any():

@@ -1,4 +1,4 @@
-"""What flowed between a log's rows, where no counter says."""
+"""Works out the charge that flowed between a log's rows, where no counter records it."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from host_sim.logs.direction import loaded
 from host_sim.logs.names import UNITS
 from host_sim.logs.table import Rows, Table
 
-_DRIFT_V = 0.005  # what a resting cell may do unasked
+_DRIFT_V = 0.005  # how far a resting cell's voltage may drift by itself
 
 
 def with_tapers(step_s: Column, amps: Column, volts: Column) -> Column:
@@ -24,7 +24,7 @@ def with_tapers(step_s: Column, amps: Column, volts: Column) -> Column:
 
 
 def with_step_starts(step_s: Column, amps: Column, in_step: Column) -> Column:
-    """A step that began between two rows leaves the time before it to the current before.
+    """Correct the mean current of each row whose step began partway since the row before.
 
     `in_step` is the time since each row's step began, in any unit.
     """
@@ -41,7 +41,7 @@ def with_step_starts(step_s: Column, amps: Column, in_step: Column) -> Column:
 
 
 def without_dead_ends(rows: Rows, current: int, voltage: int) -> tuple[Rows, int]:
-    """The rows from when the cell was connected until it was taken out, and how many others."""
+    """Drop the rows at either end in which no cell was connected. Also returns their number."""
     volts, flowing = rows.columns[voltage], loaded(np.nan_to_num(rows.columns[current]))
     working_v = volts[flowing & np.isfinite(volts)]
     usual_v = np.median(working_v) if len(working_v) else 0
@@ -58,7 +58,10 @@ def without_dead_ends(rows: Rows, current: int, voltage: int) -> tuple[Rows, int
 def check_ends(
     table: Table, lines: NDArray[np.int64], amps: Column, kept: NDArray[np.int64]
 ) -> None:
-    """Rows that were left out at either end leave no gap to show it."""
+    """Raise InputError if current flows in rows that were dropped at either end of the log.
+
+    Such rows leave no gap, so check() would miss them.
+    """
     flowing = loaded(np.nan_to_num(amps))
     lost = flowing & ((lines < kept.min()) | (lines > kept.max()))
     if lost.sum() > max(2, 0.01 * flowing.sum()):
@@ -76,7 +79,10 @@ def check(
     volts: Column,
     counted: NDArray[np.bool_],
 ) -> list[str]:
-    """Nobody knows what flowed while the logger was away, unless it was `counted`."""
+    """Check the gaps between rows that no counter has `counted`, and return notes on them.
+
+    Raises InputError if a gap leaves the charge unknown.
+    """
     step_s, resting = np.diff(time_s, prepend=0), ~loaded(amps)
     gaps = (step_s > max(120, 10 * np.percentile(step_s, 95))) & ~counted
     at_rest = resting & np.append(True, resting[:-1])
@@ -118,7 +124,10 @@ def check(
 def _unexplained_v(
     time_s: Column, volts: Column, resting: NDArray[np.bool_], after: NDArray[np.intp]
 ) -> Column:
-    """A resting voltage only slows down, so across a gap it keeps within its last slope."""
+    """The voltage change across each gap at rest that relaxation cannot explain.
+
+    Relaxation only slows down, so the change is bounded by the slope before the gap.
+    """
     last = after - 1
     start = np.maximum.accumulate(np.where(resting, 0, np.arange(1, len(volts) + 1)))[last]
     middle = np.searchsorted(time_s, (time_s[start] + time_s[last]) / 2, "right") - 1

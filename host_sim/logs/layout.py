@@ -45,7 +45,7 @@ class Layout(NamedTuple):
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    """One row for each line: a stray quote must not swallow the lines after it."""
+    """Split each line into one row by itself, so that a stray quote cannot swallow later lines."""
     for line in lines:
         line = line.strip() if separator == " " else line.rstrip("\n")
         if '"' not in line:
@@ -80,12 +80,15 @@ def as_units(row: list[str]) -> list[str]:
 
 
 def find_layout(lines: Sequence[str]) -> Layout | None:
-    """None unless there are rows of three or more values."""
+    """Find the table's layout, or None if there are no rows of three or more values."""
     return _below_known_header(lines) or _by_shape(lines[:_SAMPLE_LINES])
 
 
 def _below_known_header(lines: Sequence[str]) -> Layout | None:
-    """A title may hold settings and summaries, so take the first table that is long enough."""
+    """Find a table by its known column names.
+
+    The top of a file may hold settings and summaries, so take the first table that is long enough.
+    """
     headers: list[tuple[int, str, list[str]]] = []
     for k, line in enumerate(lines):
         if len(_WORD.findall(line)) < 2 or sum(map(str.isdigit, line)) > len(line) / 3:
@@ -113,7 +116,7 @@ def _below_known_header(lines: Sequence[str]) -> Layout | None:
 
 
 def _by_shape(lines: Sequence[str]) -> Layout | None:
-    """Where the names are unknown or absent, the rows of numbers must show the table."""
+    """Find a table by its rows of numbers, for a file whose names are unknown or absent."""
     found = {}
     for separator in _SEPARATORS:
         rows = list(split(lines, separator))
@@ -146,7 +149,10 @@ def _by_shape(lines: Sequence[str]) -> Layout | None:
 
 
 def _without_header(separator: str, first_line: int, sample: list[list[str]]) -> Layout:
-    """A tag is one of a few whole numbers or words, in one of the first two columns."""
+    """Lay out a table without a header, and find the tags that mark its kind of record.
+
+    A tag is one of a few whole numbers or words, in one of the first two columns.
+    """
     length = Counter(map(len, sample)).most_common(1)[0][0]
     usual = [row for row in sample if len(row) == length]
     leads = ({row[n] for row in usual} for n in range(2))

@@ -23,12 +23,16 @@ from host_sim.logs.units import Unit
 _CELL_V = (0.1, 20)  # as in a profile
 _MOST_A = 1e5
 _LONGEST_S = 1000 * values.DAY_S
-_QUICKEST_S, _SLOWEST_S = 180, 150 * 3600  # no tester takes a cell from end to end beyond these
+# The plausible times for a tester to take a cell from one end of its range to the other.
+_QUICKEST_S, _SLOWEST_S = 180, 150 * 3600
 _NEGLIGIBLE = 0.003  # of the charge
 
 
 class Reader:
-    """Reads as it is made. Each step mends the columns and adds a note, or raises InputError."""
+    """Reads the log when it is constructed.
+
+    Each step either corrects the columns and adds a note, or raises InputError.
+    """
 
     def __init__(self, table: Table, hints: Hints) -> None:
         self._table, self._hints = table, hints
@@ -68,7 +72,7 @@ class Reader:
 
     @property
     def soc(self) -> Column | None:
-        """The truth from 0 to 1, in a simulator's trace."""
+        """The true state of charge from 0 to 1, which only a simulator's trace has."""
         if self._chosen.soc is None:
             return None
         percent = self._rows.columns[self._chosen.soc]
@@ -135,7 +139,7 @@ class Reader:
             )
 
     def _check_units_by_counter(self) -> None:
-        """A counter that is off by the ratio of two units shows a unit that was not stated."""
+        """Correct an assumed unit if the counter is off by the ratio of two units."""
         found = self._counter and counter.compare(self._counter, self._step_s, self.amps)
         if not (self._counter and found):
             return
@@ -190,13 +194,13 @@ class Reader:
             self.notes.append(f"For want of units, it was read as {assumed}. See --units.")
 
     def _one_way_s(self) -> float:
-        """The longest time under load before the current turns."""
+        """The longest time under load before the current reverses."""
         flowing = direction.loaded(self.amps)
         swings = direction.runs(np.sign(self.amps[flowing]))
         return float(np.bincount(swings, self._step_s[flowing]).max()) if flowing.any() else 0
 
     def _direct(self) -> None:
-        """Make charge positive."""
+        """Set the sign of the current so that charging is positive."""
         chosen, given, raw = self._chosen, self._hints.sign, self.amps
         if chosen.own:
             self.amps = raw * (given or 1)
@@ -256,7 +260,8 @@ class Reader:
                 f"Steps begin between the rows, as {table.label(chosen.step_time)} shows",
             )
         counted: NDArray[np.bool_] = abs(moved_ah) > 0
-        if self._counter:  # one that has not moved vouches for a rest whose first row comes late
+        # A counter that has not moved confirms a rest whose first row was logged late.
+        if self._counter:
             flowing = direction.loaded(self.amps)
             still = (moved_ah == 0) | (self._counter.reading_ah == 0)
             counted |= still & ~flowing & np.append(False, flowing[:-1])

@@ -14,7 +14,7 @@ _SUMMARY = re.compile(r"statis|summar|^(cycle|step)s?(\W?tab)?$", re.IGNORECASE)
 
 
 def find_table(path: Path, wanted: str | None) -> list[tuple[Sheet, Layout]]:
-    """More than one where a long log runs on from sheet to sheet."""
+    """Find the log's sheets and their layouts. A long log may continue over several sheets."""
     sheets = _open(path)
     if wanted is not None:
         titles = [sheet.name for sheet in sheets]

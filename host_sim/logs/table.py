@@ -103,7 +103,9 @@ class Table:
             )
 
     def _decimal_mark(self) -> str:
-        """The first rows may hold whole numbers alone, and then the later ones must tell."""
+        """Find the decimal mark. If the first rows hold only whole numbers, search the later
+        ones.
+        """
         sample = (text for row in self._layout.sample for text in row)
         later = (text for _, row in self._rows() for text in row)
         mark = values.decimal_mark(sample, None) or values.decimal_mark(later, ".")

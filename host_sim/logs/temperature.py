@@ -20,7 +20,7 @@ _ON_CELL = re.compile(r"cell|batt|surf|(?<![a-z])can|skin")
 
 
 def candidates(names: dict[int, str]) -> list[int]:
-    """The columns that may hold it: the cell's own sensors first, and the chamber's last."""
+    """The columns that may hold the temperature: the cell's sensors first, the chamber's last."""
     ranks = {}
     for column, name in zip(names, map(plain, names.values()), strict=True):
         fits = _NAME.search(name) or (_LETTER.match(name) and (_UNIT.search(name) or "(?)" in name))
@@ -32,7 +32,10 @@ def candidates(names: dict[int, str]) -> list[int]:
 def celsius(
     table: Table, readings: dict[int, Column], time_s: Column, own: bool, notes: list[str]
 ) -> Column | None:
-    """From the first sensor that works, with its gaps filled. Of evencell's `own`, the mean."""
+    """The temperature from the first sensor that works, with its gaps filled.
+
+    For evencell's `own` logs it is the mean of all working sensors.
+    """
     working, failed = [], []
     for column, numbers in readings.items():
         present = np.isfinite(numbers)

@@ -17,7 +17,8 @@ MAX_LINE_CHARS = 100_000
 MAX_COLUMNS = 2000
 _STRAY = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufeff]+")  # control characters, and a BOM
 _WITHIN_A_LINE = re.compile(r"[^\x00-\x1f]" + _STRAY.pattern + r"(?=[^\x00-\x1f])")
-_MOST_STRAY = 0.04  # runs of them within the lines, for each character. Random bytes have 0.09
+# The most runs of control characters per character that text may have. Random bytes have 0.09.
+_MOST_STRAY = 0.04
 _NOISE = "\ufffd\xff\xfe"  # what a serial line leaves before a row
 _MOST_BREAKS = 60  # within the quoted fields of one row
 _OPENS = re.compile(r'(^|[,;\t|])"[^"]*$')
@@ -75,7 +76,7 @@ def _lines(path: Path, encoding: str) -> Iterator[str]:
 
 
 def _unbroken(lines: Iterator[str]) -> Iterator[str]:
-    """Join a row whose quoted fields hold line breaks. Empty lines after it keep the count."""
+    """Join a row whose quoted fields hold line breaks. Empty lines preserve the line numbers."""
     ahead: deque[str] = deque()
     while (line := ahead.popleft() if ahead else next(lines, None)) is not None:
         if line.count('"') % 2 and _OPENS.search(line):
@@ -92,7 +93,7 @@ def _unbroken(lines: Iterator[str]) -> Iterator[str]:
 
 
 def _encoding(head: bytes) -> str:
-    """Digits are the same in every code page, so a wrong one can spoil only a column's name."""
+    """Guess the encoding. A wrong code page can spoil only names, as digits are the same in all."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

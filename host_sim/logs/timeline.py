@@ -24,7 +24,10 @@ class Timeline(NamedTuple):
 
 
 def find(table: Table, chosen: Chosen, rows: Rows, hint: str) -> Timeline:
-    """From the first time column that runs one way in fine steps, or else can be mended."""
+    """Build the timeline from the first time column that rises in fine steps.
+
+    If none does, use the first that can be repaired.
+    """
     errors, last_resort = [], None
     for column in chosen.times:
         try:
@@ -46,7 +49,7 @@ def find(table: Table, chosen: Chosen, rows: Rows, hint: str) -> Timeline:
 def _from_column(
     table: Table, chosen: Chosen, rows: Rows, column: int, hint: str
 ) -> tuple[Timeline, bool]:
-    """Also says whether the column restarts at each step."""
+    """Build a timeline from one column, and say whether that column restarts at each step."""
     is_clock, notes = table.holds_clock(column), []
     times = clock.one_reading(rows.columns[column]) if is_clock else rows.columns[column]
     table.require_readable(rows.lines, column, times)
@@ -112,7 +115,10 @@ def _without_zeros(times: Column, notes: list[str]) -> Column:
 def _with_late_rows_in_place(
     chosen: Chosen, rows: Rows, times: Column, notes: list[str]
 ) -> tuple[Rows, Column]:
-    """A row that was only written late fits in at its time, unlike a typo or a new test."""
+    """Sort rows that were written late back into place, if their readings fit there.
+
+    A mistyped time or a new test would not fit.
+    """
     late = times < np.maximum.accumulate(times)
     if not 0 < late.mean() <= 0.25:
         return rows, times
@@ -127,7 +133,7 @@ def _with_late_rows_in_place(
 
 
 def _restarts(chosen: Chosen, rows: Rows, times: Column, of_step: bool) -> NDArray[np.bool_]:
-    """Between which rows a step's own time starts again."""
+    """A mask of the places where the time restarts because a new step begins."""
     amps, back = rows.columns[chosen.current], np.diff(times) < 0
     edges = np.diff(loaded(amps))
     numbered = np.zeros_like(back)
@@ -148,7 +154,10 @@ def _restarts(chosen: Chosen, rows: Rows, times: Column, of_step: bool) -> NDArr
 
 
 def _check_one_cell(table: Table, volts: Column) -> None:
-    """Where cells take turns, a row's voltage is like that of some rows before, not the last."""
+    """Raise InputError if the rows alternate between several cells.
+
+    A row's voltage then resembles that of some rows earlier more than that of the row before.
+    """
     changes = [abs(volts[n:] - volts[:-n]).mean() for n in range(1, min(65, len(volts) // 4))]
     if 3 * min(changes) < changes[0]:
         raise InputError(f"{table.path}: its rows take turns between cells; export one channel")

@@ -16,11 +16,11 @@ from host_sim.logs.log import Log
 from host_sim.measuring.pulse_test import Readings
 from host_sim.plants.cell import coldness
 
-_MONITOR_SHARE = 0.003  # of its reading: what a cell monitor may be off
-_COUNT_SHARE = 0.01  # the same for the current sensors
+_MONITOR_SHARE = 0.003  # a cell monitor's error, as a share of its reading
+_COUNT_SHARE = 0.01  # a current sensor's error, as a share of its reading
 _AFTER_STEP_S = 2.5
 _LEAST_ROWS = 4  # in that time
-_LEAST_STEP = 0.3  # of the largest
+_LEAST_STEP = 0.3  # smaller steps than this share of the largest are ignored
 
 
 class Measured(NamedTuple):
@@ -28,13 +28,13 @@ class Measured(NamedTuple):
     capacity_ah: float
     error_ah: float | None  # known only with the board's profile
     span_pct: tuple[float, float]  # of its charge, at the end and at the start of the pulses
-    ohms: float | None  # in series, if any step of the current was seen closely
+    ohms: float | None  # the series resistance, if any current step was sampled closely
     fitted: Fitted | None
     problem: str  # why there is no fit
 
 
 def cell_logs(readings: Readings, folder: Path) -> list[Log]:
-    """For a group, the voltage is that of one of its cells."""
+    """A log for each cell. For a group, the voltage is that of one of its cells."""
     if not readings.rows:
         return []
     time_s, temp_c, mv, ma = (np.array(column) for column in zip(*readings.rows, strict=True))
@@ -46,7 +46,7 @@ def cell_logs(readings: Readings, folder: Path) -> list[Log]:
 
 
 def write_log(log: Log) -> None:
-    """As `evencell cell fit` reads it."""
+    """Write the log in the form that `evencell cell fit` reads."""
     assert log.temp_c is not None
     with log.path.open("x", newline="", encoding="utf-8") as file:
         rows = csv.writer(file)
@@ -92,7 +92,8 @@ def measure_cell(log: Log, k: int, readings: Readings, board: Board | None) -> M
 def series_ohms(log: Log, step_rows: list[int], activation_k: float) -> float | None:
     """R = dV / dI at each step of the load, as at 25 °C. The result is the mean of the middle half.
 
-    A line through the readings after a step is carried back to it, which leaves out the slow sag.
+    A line through the readings after a step is extrapolated back to the step, which leaves out the
+    slow polarisation.
     """
     assert log.temp_c is not None
     steps = []
@@ -115,7 +116,10 @@ def _profile_file(board: Board) -> Path:
 
 
 def _charge_at(board: Board, rested_v: float, side: int) -> tuple[float, float]:
-    """In percent, with its uncertainty. `side` is 1 after a charge, and -1 after a discharge."""
+    """The state of charge at a rested voltage, and its uncertainty, both in percent.
+
+    `side` is 1 after a charge, and -1 after a discharge.
+    """
     curve = board["profile"]["curve"]
     volts = rested_v - side * curve.get("hysteresis_v", 0)
     error_v = curve["error_v"] + _MONITOR_SHARE * volts

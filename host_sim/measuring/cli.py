@@ -53,7 +53,10 @@ def measure_on(
     cycles: int = 1,
     storage_pct: float | None = None,
 ) -> "list[Measured]":
-    """Returns what the last cycle found. Its files go in `out`, and each earlier one's below it."""
+    """Run the test, and return the last cycle's results.
+
+    That cycle's files go in `out`, and each earlier cycle's in a folder below it.
+    """
     status = check_rig(bench)
     board = board_on_pico(status, board)
     _make_folder(out)

@@ -18,7 +18,7 @@ _HIGH_OHMS = 1.5  # times the median
 
 
 def ranked(cells: Sequence[Measured]) -> list[int]:
-    """Their places from 0, the weakest first."""
+    """The cells' indices from 0, the weakest first."""
     return sorted(range(len(cells)), key=lambda k: cells[k].capacity_ah)
 
 

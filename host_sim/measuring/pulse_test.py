@@ -38,8 +38,8 @@ class Readings:
     rows: list[tuple[float, float, list[int], list[int]]] = field(default_factory=list)
     step_rows: list[int] = field(default_factory=list)  # the last before each change of state
     full_row: int = 0  # at the end of the rest after the charge
-    full_bp: list[int] = field(default_factory=list)  # the firmware's estimates there...
-    empty_bp: list[int] = field(default_factory=list)  # ...and in the last row
+    full_bp: list[int] = field(default_factory=list)  # the firmware's estimates at full_row
+    empty_bp: list[int] = field(default_factory=list)  # the firmware's estimates in the last row
 
 
 def check_rig(bench: Bench) -> Record:
@@ -66,11 +66,12 @@ class PulseTest:
         self._state, self._cause = "", ""
         self._changed_ms = -inf
         self._period_s = 0.0
-        self._count_as = self._full_as = 0.0  # into the mean cell: so far, and when it was full
+        # The mean charge into a cell: so far, and when it was full.
+        self._count_as = self._full_as = 0.0
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """For cycle() and store(). However it ends, the power is off and the settings are back."""
+        """The context for cycle() and store(). On exit, the power is off and settings restored."""
         self._take(self._bench.status())
         self._bench.console.unread.clear()  # from before the test
         with self._balancing():
@@ -81,7 +82,11 @@ class PulseTest:
 
     @contextmanager
     def _balancing(self) -> Iterator[None]:
-        """Without it the weakest cell ends the test, and the others show only a part of theirs."""
+        """Turn balancing on for the test, and restore the setting afterwards.
+
+        Without it the weakest cell ends the test, and the others show only a part of their
+        capacity.
+        """
         bench = self._bench
         if bench.command("get balance")["values"]["balance"]:
             yield
@@ -98,7 +103,7 @@ class PulseTest:
                 self._say("Balancing may still be on. `evencell set balance false` turns it off.")
 
     def cycle(self) -> None:
-        """`readings` then holds this cycle alone."""
+        """Charge the pack, and empty it in pulses. `readings` then holds this cycle alone."""
         readings = self.readings = Readings(self.readings.rows[-1:])
         self._say("Charging until the pack is full")
         self._run("charge", lambda _: self._state == "float")
@@ -124,7 +129,7 @@ class PulseTest:
             self._run("charge", lambda _: self._count_as >= wanted_as or self._state == "float")
 
     def _pulse(self, number: int) -> bool:
-        """True if it reached the cutoff."""
+        """Discharge for one pulse. Returns True if it reached the cutoff."""
         from_bp = fmean(self._sample["soc_bp"])
         self._say(f"Pulse {number}, from about {from_bp / 100:.0f} %")
 
@@ -138,7 +143,7 @@ class PulseTest:
         return self._state == "done"
 
     def _run(self, mode: str, is_over: Callable[[float], bool]) -> None:
-        """Until the firmware is done, or `is_over` says so of the seconds that have passed."""
+        """Run in this mode until the firmware is done, or `is_over(elapsed seconds)` is true."""
         self._stream(_QUICK_S)
         self._listen(lambda: self._state in _AT_REST)  # for a stop that came meanwhile
         self._bench.command(f"start {mode}")
@@ -173,7 +178,7 @@ class PulseTest:
                 self._take(record)
             elif event == "state":
                 self._state, self._cause = record["state"], record["cause"]
-                if self._state != "checks":  # which move no relay
+                if self._state != "checks":  # the start-up checks move no relay
                     self._mark_step(record["ms"])
                 if record["fault"]:
                     raise CutShort(f"the rig has the fault {record['fault']}: {self._cause}")
@@ -185,7 +190,10 @@ class PulseTest:
                 raise CutShort("the rig was stopped by somebody else")
 
     def _mark_step(self, ms: int) -> None:
-        """A row's current has flowed since the row before, so the last reading is held to here."""
+        """Record a step in the current, by repeating the last reading at the time of the step.
+
+        This is needed because a row's current is taken to have flowed since the row before.
+        """
         rows, since_ms = self.readings.rows, ms - self._sample["ms"]
         if rows and since_ms >= 0 and ms - self._changed_ms > _SETTLING_MS:
             time_s = self._log.time_s + since_ms / 1000

@@ -28,8 +28,9 @@ _KEEPALIVE_S = 10  # the broker publishes "offline" for us after 1.5 times this 
 _STALE_S = 5  # the Pico sends a reading every second
 _PERIODS_S = (1, discovery.EXPIRY_S / 3)
 _POLL_S, _RETRY_S, _GOODBYE_S = 0.1, 2, 2
-_SUSPENDED_S = 5  # a pause of this thread that is longer means that the program was suspended
-_NEWS = ("state", "fault", "cause", "remedy", "problem", "reply")  # a change is published at once
+_SUSPENDED_S = 5  # a longer pause of this thread means that the program was suspended
+# A change in one of these keys is published at once.
+_NEWS = ("state", "fault", "cause", "remedy", "problem", "reply")
 
 
 class Bridge:
@@ -97,7 +98,7 @@ class Bridge:
 
 
 class _Session:
-    """One connection. Whatever it could not send ends with it."""
+    """One connection to the broker. Anything still unsent is dropped when it ends."""
 
     def __init__(self, bridge: Bridge) -> None:
         self._bridge, self._rig = bridge, bridge.rig()
@@ -121,7 +122,7 @@ class _Session:
             self._client.tls_set_context(bridge.broker.tls)
 
     def run(self) -> None:
-        """Until the bridge closes or the Pico has another board. Raises OSError for a lost link."""
+        """Serve until the bridge closes or the board changes. Raises OSError for a lost link."""
         bridge, client = self._bridge, self._client
         try:
             client.connect(bridge.broker.host, bridge.broker.port, _KEEPALIVE_S, clean_start=True)
@@ -160,7 +161,7 @@ class _Session:
         if code.is_failure:
             self._refusal = f"the broker refuses: {str(code).lower()}"
             return
-        # Stored commands are not sent to us, and a new one shows whether it is being stored.
+        # Ask the broker not to send old retained commands, and to keep the retain flag on new ones.
         fresh = SubscribeOptions(
             qos=1, retainAsPublished=True, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND
         )

@@ -52,7 +52,7 @@ def broker_at(url: str, ca_file: Path | None = None) -> Broker:
 
 
 def _tls(ca_file: Path | None) -> ssl.SSLContext:
-    """It checks the broker's certificate and its name."""
+    """A TLS context that checks the broker's certificate and its host name."""
     try:
         return ssl.create_default_context(cafile=ca_file)
     except ssl.SSLError:

@@ -13,7 +13,7 @@ _RETRY_S = 1
 
 
 class Commands:
-    """A `stop` goes before all that wait and cancels them. It is repeated until the rig has it."""
+    """A queue of commands. A `stop` cancels those waiting, and is retried until it arrives."""
 
     def __init__(
         self, send: Callable[[str], None], tell: Callable[[str], None], may_start: bool
@@ -56,14 +56,14 @@ class Commands:
                 self._report(line, "done")
 
     def close(self) -> None:
-        """run() ends, after a last try at any `stop` that is due."""
+        """Make run() end, after a last try at any `stop` that is due."""
         with self._changed:
             self._closed = True
             self._waiting.clear()
             self._changed.notify()
 
     def _next(self) -> str:
-        """Empty once this is closed."""
+        """Wait for the next command. Returns "" once this is closed."""
         with self._changed:
             self._changed.wait_for(lambda: self._stop_due or self._waiting or self._closed)
             if self._stop_due:

@@ -36,7 +36,7 @@ class _Kind(NamedTuple):
 _VOLTS, _AMPS = _Kind("V", "voltage", 3), _Kind("A", "current", 2)
 _CHARGE, _AMP_HOURS = _Kind("%", "battery", 0), _Kind("Ah", None, 2)
 _CELSIUS, _NUMBER = _Kind("°C", "temperature", 0), _Kind(None, None, 0, None)
-_ENERGY = _Kind("Wh", "energy", 1, "total_increasing")  # which may begin again from 0
+_ENERGY = _Kind("Wh", "energy", 1, "total_increasing")  # this state class allows a restart from 0
 _PACK = {
     "voltage_v": ("Voltage", _VOLTS._replace(decimals=2)),
     "current_a": ("Current", _AMPS),

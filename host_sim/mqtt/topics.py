@@ -4,7 +4,8 @@ import re
 import zlib
 from typing import NamedTuple
 
-HOME_ASSISTANT_STATUS = "homeassistant/status"  # it says "online" there when it has started
+# Home Assistant publishes "online" here when it has started.
+HOME_ASSISTANT_STATUS = "homeassistant/status"
 
 
 class Topics(NamedTuple):
@@ -18,7 +19,7 @@ class Topics(NamedTuple):
 
 
 def topics_for(board: str) -> Topics:
-    """Whatever the board's name holds, it makes one topic level and no wildcard."""
+    """The topics for a board. Its name is cleaned to make one topic level, with no wildcard."""
     level = "".join(c if c.isprintable() and c not in "/+#" else "_" for c in board[:100]) or "_"
     plain = re.sub(r"[^a-z0-9_-]", "_", level.lower())
     if plain != board:  # so that two names which differ stay two devices

@@ -142,7 +142,7 @@ def _file_problems(name: str, board: Path, scenario: Path) -> Iterator[str]:
 def _pack_like(
     model: Board, folder: Path, profile: str | None, values: Profile, capacity_ah: float | None
 ) -> Pack:
-    """The board's own pack, but for what is given. Other cells have their profile's capacity."""
+    """The board's own pack, with the given changes. Other cells default to their own capacity."""
     if profile is None:
         name, values = (
             _name_from(folder, model["battery"]["profile"], model.path.parent),
@@ -161,7 +161,7 @@ def _is_it_mah(capacity_ah: float) -> str:
 
 
 def _question_capacity(pack: Pack) -> list[str]:
-    """Small cells are labelled in mAh. Taken as Ah, that gives a current that sets them on fire.
+    """Catch a capacity given in mAh. Taken as Ah, it gives a current that sets cells on fire.
 
     Returns a warning for a capacity that one cell can have, and asks about any other.
     """
@@ -179,7 +179,7 @@ def _question_capacity(pack: Pack) -> list[str]:
 
 
 def _name_from(folder: Path, profile: str, beside: Path = Path()) -> str:
-    """A board file finds its profile from its own folder."""
+    """The profile's name as the new board file must give it: relative to its own folder."""
     if profile in files.shipped(paths.PROFILES):
         return profile
     path = locate_profile(profile, beside).resolve()
@@ -206,7 +206,7 @@ def _others(board: Path, pack: Pack, amps: float | None, more_flags: str) -> str
 
 
 def _write_both(texts: dict[Path, str]) -> None:
-    """Or neither."""
+    """Write both files, or neither if one fails."""
     written = []
     for path, text in texts.items():
         try:

@@ -24,8 +24,10 @@ STAGES: dict[str, Stage] = {
 }
 
 _ABSORPTION_H, _MOST_LIMIT_H = 3, 200
-_LONGEST_BULK_H, _USUAL_BULK_H = 130, 60  # from empty: what that time limit covers, and a default
-# Of the scenario. The averaged engine runs a small pack at about 500 times real time.
+# The longest charge from empty that the time limit covers, and the longest by default.
+_LONGEST_BULK_H, _USUAL_BULK_H = 130, 60
+# The scenario's intended length, and its most speed-up. The averaged engine runs a small pack at
+# about 500 times real time.
 _RUN_H, _MOST_SPEED_UP = 3.5, 10
 _BALANCE_H = 0.4  # the cells start as far from their mean as balancing moves them in this time
 _UNEVEN = (0, 1, -0.6, 0.4, -1, 0.7, -0.3)  # each cell's place within the spread, in turn
@@ -44,7 +46,7 @@ class Draft:
 
 
 def draft(path: Path, stage: str, pack: Pack, amps: float | None) -> Draft:
-    """For a board file at `path`. Raises Unfit."""
+    """Draft a board file for `path`, and its scenario. Raises Unfit if the stage cannot serve."""
     amps, design = _design(stage, pack, amps)
     bulk_h = pack.capacity_ah / amps / design.duty
     notes = [*design.notes, *_notes(stage, pack, design)]
@@ -79,7 +81,7 @@ def check(text: str, path: Path, allowed: Container[str] = ()) -> Board:
 
 
 def charge_keys(pack: Pack, amps: float, bulk_h: float) -> dict[str, tuple[float, str]]:
-    """Those that follow from the cells and their current, each with its comment."""
+    """The [charge] keys that follow from the cells and their current, each with its comment."""
     if bulk_h > _LONGEST_BULK_H:
         raise Unfit(f"at {amps:g} A a charge takes {bulk_h:.0f} h, too near the longest time limit")
     return {
@@ -150,7 +152,7 @@ def _common_tables(stage: str, pack: Pack, amps: float, design: Design, bulk_h: 
 
 
 def scenario_for(board: Board, pack: Pack, design: Design, bulk_h: float) -> str:
-    """A slow charge starts fuller, and one that would still be long to simulate is sped up."""
+    """Write a scenario that is quick to run: a slow charge starts fuller, and may be sped up."""
     path, stage, limit_h = board.path, board["stage"], board["charge"]["time_limit_h"]
     run_h = _RUN_H * min(1, 12 / pack.cells)
     lacking_pct = within(20, 100 * run_h / bulk_h, 50)

@@ -18,14 +18,15 @@ from host_sim.sizing.design import Design, Tables, Unfit
 from host_sim.sizing.pack import Pack
 from host_sim.sizing.values import up
 
-# Of the limits of the board's own cells. Its clamps, dividers and drivers were chosen for those.
+# How far the new cells' voltage limits may go, as shares of those of the board's own cells. The
+# board's clamps, dividers and drivers were chosen for its own.
 _LOWEST, _HIGHEST = 0.8, 1.15
 _LOAD_MARGIN = 1.2
 _BALANCE_SHARE = 0.25  # of the charge current: a cautious guess, for the scenario's uneven start
 
 
 def draft_like(path: Path, model: Board, pack: Pack, amps: float | None) -> Draft:
-    """For a board file at `path`. Raises Unfit."""
+    """Draft a copy of `model` for `path`, and its scenario. Raises Unfit if it does not suit."""
     own_a, stage = model["charge"]["current_a"], model["stage"]
     same_cells = pack.profile == model["profile"]
     same_pack = same_cells and pack.capacity_ah == model["battery"]["capacity_ah"]
@@ -98,7 +99,7 @@ def _load_a(model: Board, pack: Pack) -> float:
 
 
 def _cover_load(document: Any, model: Board, pack: Pack) -> None:
-    """A lower limit for a cell's current must still let the board's own load run."""
+    """Raise charge.cell_limit_a if needed, so that the board's own load does not trip it."""
     load_a = _load_a(model, pack)
     if load_a > pack.most_a():
         raise Unfit(f"its load takes {load_a:.2g} A, which is too much for these cells")
@@ -107,7 +108,7 @@ def _cover_load(document: Any, model: Board, pack: Pack) -> None:
 
 
 def _apply(document: Any, tables: Tables) -> None:
-    """None takes a key out, so that it has its default. A missing key is not added as 0."""
+    """Set these keys. None removes a key, so it has its default. A missing key is not set to 0."""
     for name, values in tables.items():
         table = document.get(name, {}) if name else document
         for key, value in values.items():

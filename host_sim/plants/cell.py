@@ -27,7 +27,7 @@ _FAR_PCT = 1e4  # no run reaches a charge this far from the curve
 
 
 def coldness(temp_c: _Celsius) -> _Celsius:
-    """What an activation is multiplied by."""
+    """1/T - 1/298.15 K. An Arrhenius factor is exp(activation_k * coldness)."""
     return 1 / (temp_c + _ZERO_C) - _USUAL_PER_K
 
 
@@ -49,7 +49,8 @@ def whole_curve(profile: Profile) -> tuple[list[float], list[float]]:
 class Cell:
     """To the circuit around it, a cell is `emf_v` behind `ohms`."""
 
-    # What step() uses most. CPython finds slots faster, once there are over 30 attributes.
+    # The attributes that step() uses most. CPython finds slots faster, once there are over 30
+    # attributes.
     __slots__ = (
         *("emf_v", "ohms", "volts", "volts_per_as", "soc", "temp_c", "ambient_c", "members"),
         *("charge_as", "capacity_as", "drain_a", "protector_a", "_leak_a", "_self_discharge_a"),
@@ -106,7 +107,7 @@ class Cell:
         self._pair_v = [0.0] * len(self._rc)
         self._hysteresis_v = float(curve.get("hysteresis_v", 0))
         self._hysteresis_width: float = curve.get("hysteresis_pct", 5) / 100
-        self._lean = 0.0  # h
+        self._lean = 0.0  # the hysteresis state h
         self._activation_k = activation_k(thermal)
         self._heat_j_per_k = thermal["capacity_j_per_k"] * size / speed_up
         self._cooling_w_per_k = size / thermal["resistance_k_per_w"]
@@ -118,7 +119,7 @@ class Cell:
         self.ambient_c = self.temp_c = float(ambient_c)
         self.charge_as = 0.0  # all that has passed the terminals
         self.drain_a = 0.0  # into a standing load, which `emf_v` allows for
-        self.protector_a = 0.0  # too small to move the voltage, but it never stops
+        self.protector_a = 0.0  # the protector's drain: too small to move the voltage, but constant
         self.emf_v = self.ohms = self.volts = 0.0
         self.volts_per_as = 0.0  # how quickly a change of current moves `emf_v`
         self._leak_a = 0.0
@@ -126,7 +127,7 @@ class Cell:
         self.step(0.0, 0.0)
 
     def step(self, amps: float, dt_s: float) -> None:
-        """Take a mean current from the rig. What a full lead-acid block cannot store is gas."""
+        """Advance by `dt_s` at this mean current. A full lead-acid block gasses off the excess."""
         drain_a, capacity_as, soc, temp_c = self.drain_a, self.capacity_as, self.soc, self.temp_c
         amps -= drain_a
         self.charge_as += amps * dt_s
@@ -167,7 +168,7 @@ class Cell:
             volts_per_as += pair_ohms / tau_s
         self.volts_per_as = volts_per_as
         ohms = usual * (ohms + ohms_rise * along)
-        if self._bend_a:  # as the resistance that gives the same drop at this current
+        if self._bend_a:  # add the charge-transfer drop as an equivalent resistance at this current
             factor = exp(self._transfer_k * cold)
             bent = factor * amps / self._bend_a
             ohms += (
@@ -182,7 +183,7 @@ class Cell:
         self.temp_c = temp_c + heat_w * dt_s / self._heat_j_per_k
 
     def _segment_at(self, soc: float) -> tuple[Any, ...]:
-        """The ends of the curve's segment, and each table's value at the first with its rise."""
+        """The bounds of the curve's segment at `soc`, and each table's start and rise across it."""
         n = bisect_right(self._axis, soc, 1, len(self._axis) - 1)
 
         def line(table: list[float]) -> tuple[float, float]:
@@ -202,7 +203,7 @@ class Cell:
         return ocv_v[n] + slope * (surface - axis[n]), slope * per_as
 
     def come_off(self, amps: float) -> None:
-        """As if this current had flowed for long, and had only just stopped."""
+        """Set the states as if this current had flowed for long, and had only just stopped."""
         before = self.soc, self.temp_c, self.charge_as, self.capacity_as
         self.capacity_as = float("inf")
         self.step(amps, 1e9)
@@ -215,7 +216,7 @@ class Cell:
         self.step(0.0, 0.0)
 
     def short(self) -> None:
-        """Only the terminals show it: what it does inside the cell is beyond this model."""
+        """Short the cell. Only its terminal voltage changes: the inside is not modelled."""
         self._intact = 5 / 6 if self._gasses else 0.01
         self.step(0.0, 0.0)
 

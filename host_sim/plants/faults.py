@@ -1,4 +1,4 @@
-"""The faults that a plant can be given. One that needs a cell takes the top one, unless told."""
+"""The faults that a plant can be given. A fault of one cell defaults to the top cell."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -39,13 +39,13 @@ SHORT_OHM = 0.1
 
 
 def frozen(stuck_input: int) -> Callable[[int, int], int]:
-    """For a monitor's `spoil`: that input gives its next code for ever."""
+    """A `spoil` hook for a monitor, which freezes this input at its next code."""
     kept: dict[int, int] = {}
     return lambda n, code: kept.setdefault(n, code) if n == stuck_input else code
 
 
 def spiking() -> Callable[[int, int], int]:
-    """For a monitor's `spoil`."""
+    """A `spoil` hook for a monitor, which makes every hundredth reading a third too high."""
     readings: Counter[int] = Counter()
 
     def spoil(n: int, code: int) -> int:

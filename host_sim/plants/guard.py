@@ -31,7 +31,7 @@ class Guarded(ABC):
         self.i2c: dict[int, I2cDevice] = {}
         self.spi: SpiDevice | None = None
         self.pwm: Modulator  # the engine sets it
-        self.pwm_changed = True  # and this, whenever a duty or a period may have
+        self.pwm_changed = True  # the engine sets this whenever a duty or a period may have changed
         self.now_ns = 0
         self.started_ns: int | None = None  # time 0: see _powered()
         self.pins: int = 0
@@ -54,7 +54,8 @@ class Guarded(ABC):
         self._fault_mask: int = 1 << pins["fault"]
         self._readback_mask: int = 1 << pins.get("enabled", 30)
         self.button_mask: int = 1 << pins.get("button", 31)
-        self.inputs: int = self._fault_mask | self.button_mask  # but for the guard's readback
+        # The input pins' levels, without the guard's readback.
+        self.inputs: int = self._fault_mask | self.button_mask
         self.fallen = 0  # the inputs that have had a falling edge
         self._fault_holders: set[str] = set()  # all that pulls FAULT low
         self._fault_stuck_high = False
@@ -82,7 +83,7 @@ class Guarded(ABC):
         """What this relay has just been carrying."""
 
     def _powered(self) -> bool:
-        """Time 0 is when this first holds."""
+        """True once power can flow. The scenario's time 0 is when this is first true."""
         return bool(self.gates) and self.source.closed
 
     # What the engines call.
@@ -99,7 +100,7 @@ class Guarded(ABC):
     def catch_up(self, until_ns: int) -> None:
         """Run the circuit up to this time."""
         while self.detailed and until_ns - self.now_ns > 2 * _SLICE_NS:
-            self.catch_up(self.now_ns + _SLICE_NS)  # which bounds the edges in the queue
+            self.catch_up(self.now_ns + _SLICE_NS)  # short slices keep the queue of edges small
         self.pwm.emit(until_ns)
         edges = self._edges
         while edges and edges[0][0] <= until_ns:
@@ -127,7 +128,7 @@ class Guarded(ABC):
             self.hold_fault("pico", sinking)
 
     def is_switching(self) -> bool:
-        """The guard lets gates through. Averaged, it can tell only of a heartbeat made by PWM."""
+        """True if the guard passes the gates. An averaged plant sees only a heartbeat from PWM."""
         if not self.inputs & self._fault_mask:
             return False
         if self.detailed:
@@ -195,7 +196,7 @@ class Guarded(ABC):
         self._update()
 
     def _update(self) -> None:
-        """Pass the pins through the guard, and find the next moment at which time alone acts."""
+        """Pass the pins through the guard, and find the time of the next timed event."""
         now_ns = self.now_ns
         beating = now_ns < self._enabled_until_ns
         gates = self._gates_from(self.pins)

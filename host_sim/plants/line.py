@@ -20,7 +20,7 @@ class Line:
         ohms: float = 0,
         henries: float = 0,
     ) -> None:
-        """`volts_rms` is the fundamental's."""
+        """`volts_rms` is the RMS voltage of the fundamental."""
         self.hz = hz
         self.ohms, self.henries = ohms, henries
         self.fundamental_v = self._usual_v = volts_rms * sqrt(2)

@@ -16,7 +16,7 @@ class LooseTaps:
         self._held_v: dict[int, float] = {}  # for each open tap: the input below less the one above
 
     def open(self, tap: int, shift_v: float = 0) -> None:
-        """Leave the monitor's end of this tap so far above the cell's, if the diodes allow it."""
+        """Open this tap, with the monitor's end `shift_v` above the cell's, as the diodes allow."""
         below_v, above_v = self._around(tap)
         has_below, has_above = tap > 0, tap < len(self._cell_v())
         if has_below:
@@ -26,7 +26,7 @@ class LooseTaps:
         self._held_v[tap] = below_v - above_v + shift_v * (has_below + has_above)
 
     def set_open(self, taps: set[int]) -> None:
-        """These are open from now on, and no others."""
+        """Make these taps open, and reconnect all others."""
         self._held_v = {tap: volts for tap, volts in self._held_v.items() if tap in taps}
         for tap in taps - self._held_v.keys():
             self.open(tap)

@@ -15,7 +15,7 @@ class Relay:
 
     def __init__(self, gpio: int | None, open_ms: float, bounces: bool) -> None:
         self.mask = 0 if gpio is None else 1 << gpio
-        self.closed = False  # both switches are
+        self.closed = False  # true when both the relay and the protector's switch are closed
         self.moves_ns = NEVER
         self.moved_ns = 0
         self._open_ns = round(open_ms * 1e6)
@@ -44,7 +44,7 @@ class Relay:
             self.moves_ns = NEVER if wanted == self._touching else t_ns + travel_ns
 
     def move(self) -> bool:
-        """At `moves_ns`. True if it has opened, and that was no bounce."""
+        """Move the contacts, at `moves_ns`. Returns True if they opened, other than in a bounce."""
         t_ns, self._touching = self.moves_ns, not self._touching
         self._settle(t_ns)
         self.moves_ns = t_ns + self._BOUNCE_NS if self._bounces_left else NEVER
@@ -57,7 +57,7 @@ class Relay:
 
 
 class Fuse:
-    """Carries 135 % of its rating for ever. What goes beyond heats it, until it melts.
+    """A fuse that carries 135 % of its rating for ever. More current heats it until it melts.
 
     It melts at an I^2 t of its rating squared times one second, as blade fuses roughly do.
     """
@@ -85,7 +85,7 @@ def overload(fuses: Sequence[Fuse], amps: Sequence[float], dt_s: float) -> float
     lasts_s = [fuse.lasts_s(each) for fuse, each in zip(fuses, amps, strict=True)]
     first = lasts_s.index(min(lasts_s))
     dt_s = min(dt_s, lasts_s[first])
-    for n, fuse in enumerate(fuses):  # of two alike in one loop, one saves the other
+    for n, fuse in enumerate(fuses):  # of two equal fuses in one loop, only the first blows
         fuse.carry(amps[n], dt_s if n == first else 0.99 * dt_s)
     return dt_s
 

@@ -112,7 +112,7 @@ class Plant(Guarded):
         return self.adc.convert(0)
 
     def release(self) -> None:
-        """Averaged: no fast loop is running, so nothing holds the mean currents any more."""
+        """Called when no fast loop runs, so that an averaged plant drops its mean currents."""
 
     def input_of(self, cell: int) -> int:
         """The monitor's input for this cell."""
@@ -130,7 +130,7 @@ class Plant(Guarded):
         raise NotImplementedError("this rig has no line")
 
     def _set_own_fault(self, fault: str, present: bool) -> None:
-        """For a fault that is not part of the wiring."""
+        """Apply or remove a fault of this rig that is not a change of its wiring."""
 
     def _peak_amps(self, mean_amps: list[float]) -> list[float]:
         """Each cell's highest current since its last step, by which its voltage is judged."""
@@ -148,7 +148,7 @@ class Plant(Guarded):
         self._collect(True)
 
     def forget_history(self) -> None:
-        """For a rig that runs without end."""
+        """Discard the recorded gates and waveforms, so that an endless run does not fill memory."""
         del self.gate_times_ns[:], self.gate_states[:]
         for column in self.waveform.values():
             del column[:]
@@ -177,7 +177,10 @@ class Plant(Guarded):
         return 0.0 if self.started_ns is None else (self.now_ns - self.started_ns) * 1e-9
 
     def _follow_air(self) -> None:
-        """Every five of the cells' minutes. A fault that heats a part holds the air as it is."""
+        """Update the air's temperature every five minutes of the cells' time.
+
+        It is left alone while a fault heats a part.
+        """
         if not ("over-temp" in self.faults or "heat-sink-hot" in self.faults):
             self.set_air(self.weather.air_c(self._time_s()))
         self.at(self.now_ns + round(1e9 * self.weather.hour_s / 12), self._follow_air)
@@ -270,14 +273,14 @@ class Plant(Guarded):
         self._cells_moved()
 
     def inject(self, fault: str, cell: int | None = None) -> None:
-        """One of faults.FAULTS. `cell` counts from 1."""
+        """Inject one of faults.FAULTS. `cell` counts from 1."""
         k = (cell or len(self.cells)) - 1
         self.step_cells()
         self.faults.setdefault(fault, set()).add(k)
         self._set_fault(fault, k, True)
 
     def mend(self, fault: str) -> None:
-        """On every cell that has it. Blown fuses are replaced, and the protector is reset."""
+        """End the fault on every cell. Blown fuses are replaced, and the protector is reset."""
         self.step_cells()
         for k in self.faults.pop(fault, ()):
             self._set_fault(fault, k, False)
@@ -300,7 +303,8 @@ class Plant(Guarded):
                 self.monitor.spoil = faults.frozen(self.input_of(k))
             case "sensor-spikes":
                 self.monitor.spoil = faults.spiking()
-            case "bus-dead" if present == bool(self.i2c):  # the chips change places with none
+            # Swap the buses' chips with an empty set, or back.
+            case "bus-dead" if present == bool(self.i2c):
                 chips, self._cut_off = self._cut_off, (self.i2c, self.spi)
                 self.i2c, self.spi = chips
             case "over-temp" | "heat-sink-hot" if not present:
@@ -345,6 +349,6 @@ class Plant(Guarded):
         return chain
 
     def _loosen_taps(self, taps: set[int]) -> None:
-        """Of the LTC6811's own wires, these are open and no others."""
+        """Open these of the LTC6811's own tap wires, and reconnect all others."""
         assert isinstance(self.monitor, Ltc6811Chain)
         self.monitor.taps.set_open(taps)

@@ -38,8 +38,8 @@ class Threshold:
 class Protector:
     """`over` opens a second switch at the source and pulls FAULT, until its button is pressed.
 
-    A ready-made board has no FAULT output, and lets go by itself at `release_v`.
-    `under` opens one at the load, until every cell has recovered. It sees each cell's mean voltage.
+    A ready-made board has no FAULT output, and releases by itself at `release_v`. `under` opens a
+    switch at the load, until every cell has recovered. The protector sees each cell's mean voltage.
     Its delay is in the cells' own time, as what matters is the charge that passes meanwhile.
     """
 

@@ -14,10 +14,12 @@ _GAP_NS = 110_000_000  # a cell that is fed in pulses falls back between them
 _REPORT_NS = 20_000_000  # for the firmware's record of a fault to arrive
 FLAT_SHARE = 0.7  # of min_v
 # Harm counts only beyond what no firmware could prevent. docs/plants.md gives the reasons.
-_FLAT_LOSS = 0.005  # of its capacity, lost since the start by a cell that is flat
-_WINDOW_SLACK_K = 2  # outside the window for a charge
-_WINDOW_SHARE, _WINDOW_S = 0.01, 3  # of the capacity, or this long at cell_limit_a if that is more
-_MOST_BREAKS = 20  # of current by one relay, in an hour
+_FLAT_LOSS = 0.005  # a flat cell is harmed once it loses this share of its capacity
+_WINDOW_SLACK_K = 2  # the tolerance on the temperature window for charging
+# The charge allowed outside that window: this share of the capacity, or this many seconds at
+# cell_limit_a if that is more.
+_WINDOW_SHARE, _WINDOW_S = 0.01, 3
+_MOST_BREAKS = 20  # how often one relay may break a current in an hour
 
 
 @dataclass
@@ -46,7 +48,7 @@ class Referee:
             self._seen[kind, part] = Violation(kind, t_ns, f"{part}: {detail}")
 
     def record_unless_faulted(self, kind: str, t_ns: int, part: str, detail: str) -> None:
-        """For what is wrong only if the firmware has not noticed. judge() decides."""
+        """Record a breach that counts only if the firmware raised no fault. judge() decides."""
         self._doubtful.append((kind, t_ns, part, detail))
 
     def judge(self, now_ns: int, faulted_at: Callable[[int], bool]) -> None:
@@ -79,7 +81,7 @@ class RelayWear:
 class CellRatings:
     """Holds each cell to its voltages, its temperatures, and its mean current over any second.
 
-    The members of groups are numbered through, from the bottom of the string.
+    The members of groups are numbered consecutively, from the bottom of the string.
     """
 
     def __init__(self, referee: Referee, cells: Sequence[Cell], setup: Setup) -> None:
@@ -135,7 +137,8 @@ class CellRatings:
                     outside_as.pop(n, None)
                 if cell.soc < 0 and cell.soc < self._start_soc[n - 1] - _FLAT_LOSS:
                     self._judge_flat(t_ns, n, cell)
-            if not -limit_a <= amps[k] - whole.drain_a <= most_a:  # else nor can the mean be
+            # The mean can exceed a bound only if the present current does.
+            if not -limit_a <= amps[k] - whole.drain_a <= most_a:
                 over |= abs(amps[k]) > limit_a
                 mean_a = self.mean_a(k, _SECOND_NS)
                 self.peak_a = max(self.peak_a, mean_a)

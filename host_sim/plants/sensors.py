@@ -22,7 +22,7 @@ class Noise:
         self.sensors = sensors
 
     def voltage_gain(self, name: str, n: int) -> float:
-        """Of the cell monitor's input n, counted from 0 at the bottom."""
+        """The gain of the cell monitor's input n, counted from 0 at the bottom."""
         if self.sensors.input_gain_pct:
             return self.sensors.input_gain_pct[n] / 100
         return self._gain(name, self.sensors.voltage_gain_pct, self.sensors.voltage_spread_pct)
@@ -41,7 +41,7 @@ class Noise:
         return self._scale * float(self._generator(name).uniform(-bound, bound))
 
     def within_limit(self, name: str, worst: float) -> float:
-        """One fixed error, of which a datasheet gives the worst. That is taken as three sigmas."""
+        """One fixed error, drawn with the datasheet's worst case as three standard deviations."""
         return self._scale * worst * float(np.clip(self._generator(name).normal() / 3, -1, 1))
 
     def gaussian(self, name: str, sigma: float) -> Iterator[float]:

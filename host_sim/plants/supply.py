@@ -40,7 +40,7 @@ class Supply:
         self._lost, self.sky = lost, 0.0 if lost else self._clear
 
     def amps(self, emf_v: float, ohms: float, dt_s: float) -> float:
-        """The mean that it would send into a load of this EMF and resistance."""
+        """The mean current that the supply would send into a load of this EMF and resistance."""
         emf_v += self.knee_v
         ohms += self.diode_ohm
         if emf_v >= self.volts:
@@ -52,7 +52,7 @@ class Supply:
         return 0.0 if amps < 0.0 else amps if amps < most_a else most_a
 
     def deliver(self, amps: float, bus_v: float, connected: bool, dt_s: float) -> None:
-        """That current has flowed into the bus, or none at all."""
+        """Advance the supply's state, given the current that has flowed into the bus."""
         before_v, farads, wanted_a = self.output_v, self.farads, self.share * self.full_scale_a
         if amps:
             self.output_v = bus_v + self.knee_v + self.diode_ohm * amps
@@ -62,7 +62,8 @@ class Supply:
             self.output_v = min(most_v, before_v * exp(-dt_s / _BLEED_S) + rise_v)
         given_a = amps + farads * (self.output_v - before_v) / dt_s
         if self.output_v > self.volts - 1e-9 or given_a * bus_v > 0.99 * self.sky * self.rated_w:
-            self.regulator_a = max(0.0, given_a)  # at a limit, it has no more than it gives
+            # anti-windup: at a limit, follow the actual output.
+            self.regulator_a = max(0.0, given_a)
         elif self.regulator_a != wanted_a:
             keep = exp(-dt_s / self.response_s) if self.response_s else 0.0
             gap_a = (self.regulator_a - wanted_a) * keep

@@ -24,7 +24,7 @@ class Terminals:
         self.source_as = self.load_as = 0.0
 
     def scale_load(self, share: float) -> None:
-        """To this share of its rated current."""
+        """Set the load to this share of its rated current."""
         self._sound_siemens = share / self.rated_ohm
         self.short_load(self._shorted)
 

@@ -23,7 +23,7 @@ class Weather:
         self.is_steady = self._levels == [100] and not any(day.sun_h for day in self._days)
 
     def power(self, time_s: float) -> float:
-        """As a share of the source's rating."""
+        """The source's available power, as a share of its rating."""
         levels = self._levels
         n, along = divmod(time_s / self._step_s, 1)
         before, after = levels[int(n) % len(levels)], levels[int(n + 1) % len(levels)]

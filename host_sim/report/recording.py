@@ -50,7 +50,7 @@ class Recording:
     unbalanced: Recording | None = None  # the same run without balancing
 
     def needs_balancing(self) -> str:
-        """For the `only` of a claim about balancing."""
+        """The `only` condition for a claim about balancing: empty if balancing was on."""
         return "" if self.setup.board["balance"] else "with balancing on"
 
     def cells(self, quantity: str) -> Column:

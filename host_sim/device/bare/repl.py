@@ -25,9 +25,7 @@ class Repl:
         self.files: dict[str, bytes] = {}  # each is typed whenever the Pico asks for it
 
     def firmware_status(self) -> Record | None:
-        """Ask for the status without interrupting or starting anything. None if no firmware
-        runs.
-        """
+        """Ask for the status without disturbing the Pico. Returns None if no firmware runs."""
         cable = self._cable
         cable.write(_CTRL_B + b"?\rstatus\r")
         deadline_s = cable.now_s() + cable.timeout_s

@@ -12,7 +12,7 @@ _SINGLE_SHOT = 0x0100
 
 
 class Ads1115:
-    """A conversion averages its input from start to end, which the plant shows to observe()."""
+    """A conversion averages its input from start to end. The plant calls observe() to feed it."""
 
     def __init__(self, pin_v: Callable[[int], float], noise: Noise, name: str = "ads1115") -> None:
         self._pin_v = pin_v
@@ -20,7 +20,8 @@ class Ads1115:
         self._offset_codes = noise.uniform(f"{name} offset", 1)
         self._slowness = 1 + noise.uniform(f"{name} clock", 0.1)
         self._registers = [0x0000, 0x0583, 0x8000, 0x7FFF]
-        self.spoil: Callable[[int, int], int] | None = None  # from MUX and its code to another
+        # A fault hook: maps (MUX, code) to a corrupted code.
+        self.spoil: Callable[[int, int], int] | None = None
         self._pointer = 0
         self._converting = 0  # the configuration of the running conversion, with OS set
         self._start_ns = self._end_ns = 0

@@ -1,4 +1,4 @@
-"""What a plant and the Pico know of each other, besides plain pins."""
+"""The interfaces between a plant and the Pico, other than plain pins: I2C, SPI and PWM."""
 
 from typing import Protocol
 

@@ -15,14 +15,15 @@ _BUS_STEP_V, _WORST_OFFSET_V, _WORST_GAIN = 1.25e-3, 7.5e-3, 1e-3
 
 
 class Ina226:
-    """The plant shows observe() the mean current of each stretch of time."""
+    """The plant calls observe() with the mean current of each stretch of time."""
 
     def __init__(self, shunt_ohm: float, noise: Noise, name: str = "ina226") -> None:
         self._codes_per_a = noise.current_gain(name) * shunt_ohm / 2.5e-6
-        self._noise = noise.gaussian(name, 2)  # in one conversion of 1.1 ms
+        self._noise = noise.gaussian(name, 2)  # the noise of one conversion of 1.1 ms
         self.offset_a = noise.uniform(f"{name} offset", 10e-6) / shunt_ohm
         self._slowness = 1 + noise.uniform(f"{name} clock", 0.1)
-        self.bus_code: Callable[[int], int] = lambda _: 0  # at that time. Grounded, unless set
+        # The bus input's code at a given time; grounded by default.
+        self.bus_code: Callable[[int], int] = lambda _: 0
         self._bus: tuple[int, int] | None = None  # a triggered reading's due time, and its code
         self._pointer = self._period_ns = 0
         self._amp_ns = 0.0
@@ -102,7 +103,8 @@ class BusInputs:
         self, chips: Sequence[Ina226], cell_v: Callable[[], Sequence[float]], noise: Noise
     ) -> None:
         self.cell_v = cell_v
-        self.spoil: Callable[[int, int], int] | None = None  # from an input and its code to another
+        # A fault hook: maps (input, code) to a corrupted code.
+        self.spoil: Callable[[int, int], int] | None = None
         self.converts_ns = 0  # when the last conversion was asked for
         self._noise = noise.gaussian("bus inputs", 0.5)
         self._errors = [

@@ -42,7 +42,9 @@ _PULL_UA = 100
 
 
 def _after_16_bits() -> "array[int]":
-    """x^15 + x^14 + x^10 + x^8 + x^7 + x^4 + x^3 + 1 on every word, with the PEC's trailing 0.
+    """A table of the PEC's CRC for every 16-bit word, with the PEC's trailing 0.
+
+    The polynomial is x^15 + x^14 + x^10 + x^8 + x^7 + x^4 + x^3 + 1.
 
     The bytes of index and entry are swapped, as the chip sends a result's low byte first.
     """
@@ -59,7 +61,7 @@ _pack_group = struct.Struct("<4H").pack
 
 
 def pec(data: bytes) -> bytes:
-    """Of a command's two bytes or a register group's six, from a register that holds 16."""
+    """The PEC of a command's two bytes or a register group's six. The CRC's seed is 16."""
     register = _PEC_SEED
     for word in struct.unpack("<H" if len(data) == 2 else "<3H", data):
         register = _PEC_AFTER[register ^ word]
@@ -68,7 +70,7 @@ def pec(data: bytes) -> bytes:
 
 @cache
 def _code_of(command: bytes) -> int | None:
-    """None if its PEC is wrong."""
+    """The command's code, or None if its PEC is wrong."""
     return int.from_bytes(command[:2]) if pec(command[:2]) == command[2:] else None
 
 
@@ -83,7 +85,7 @@ class _Chip:
 
     def sleep(self) -> None:
         self.config = b"\xf8\x00\x00\x00\x00\x00"
-        self.reference_ns: int | None = None  # when it is up, if REFON is set
+        self.reference_ns: int | None = None  # when the reference is ready, if REFON is set
 
 
 class Ltc6811Chain:
@@ -109,12 +111,13 @@ class Ltc6811Chain:
             1e4 * noise.voltage_gain(f"input {k}", k) for k in range(len(self._offsets))
         ]
         self.taps = LooseTaps(lambda: self.cell_v())
-        self.spoil: Callable[[int, int], int] | None = None  # from an input and its code to another
+        # A fault hook: maps (input, code) to a corrupted code.
+        self.spoil: Callable[[int, int], int] | None = None
         self.converts_ns = 0  # when the last conversion was asked for
         self._listening: list[_Chip] = []
         self._received = b""
         self._answer = b""
-        # While every chip listens, these stand for the chips' own times.
+        # While every chip is listening, these two times replace each chip's own.
         self._active_ns = self._commanded_ns = -2 * _SLEEP_NS
         self._all_awake = False
 
