@@ -47,7 +47,7 @@ def announce(work: str) -> None:
 
 
 def printable(text: str) -> str:
-    """A terminal would obey a control character in the Pico's text."""
+    """Replace control characters, which a terminal would obey, with question marks."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 

@@ -90,9 +90,7 @@ def by_voltage(step_s: Column, amps: Column, volts: Column) -> Column | None:
 
 
 def _without_glitches(amps: Column, volts: Column) -> Column:
-    """Median-filter the voltage where the current is steady. A real reversal outlasts the
-    filter.
-    """
+    """Median-filter the voltage where the current is steady. A real reversal survives that."""
     holds = np.convolve(np.append(large_steps(amps) != 0, False), np.ones(5))[2:-2] == 0
     return np.where(holds, median_filter(volts, 5, mode="mirror"), volts)
 

@@ -103,9 +103,7 @@ class Table:
             )
 
     def _decimal_mark(self) -> str:
-        """Find the decimal mark. If the first rows hold only whole numbers, search the later
-        ones.
-        """
+        """Find the decimal mark. If the first rows hold only whole numbers, search later ones."""
         sample = (text for row in self._layout.sample for text in row)
         later = (text for _, row in self._rows() for text in row)
         mark = values.decimal_mark(sample, None) or values.decimal_mark(later, ".")

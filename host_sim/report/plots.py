@@ -48,9 +48,7 @@ def time_axis(result: Recording) -> tuple[Column, str]:
 
 
 def draw(panel: Any, x: Column, y: Column, **style: Any) -> None:
-    """Plot a line, thinned to a bounded size but keeping each stretch's lowest and highest
-    point.
-    """
+    """Plot a line, thinned to a bounded size but keeping each stretch's extremes."""
     stride = 2 * len(x) // _MOST_POINTS
     if stride > 2:
         starts = np.arange(0, len(x) - stride, stride)

@@ -1,4 +1,4 @@
-"""What every stand-in for a fast loop does: keep core 1's side of the frames, and its exit."""
+"""The base of every averaged stand-in for a fast loop: core 1's frames, and its exit."""
 
 from types import ModuleType
 from typing import Any
@@ -29,7 +29,7 @@ class FastAverage:
         self.control[self.slots.TAKEN] ^= 1
 
     def exit(self, cause: int) -> bool:
-        """Returns False, for run_until() to pass on."""
+        """End the loop and open the relays. Returns False, for run_until() to pass on."""
         chip = self.chip
         chip.plant.release()
         chip.now_ns = self.now_ns

@@ -17,6 +17,6 @@ def rig_for(stage: str) -> Rig:
 
 
 def plots_for(result: Recording) -> "Iterable[Figure]":
-    """Apart from Rig, so that a sweep does not have to import matplotlib."""
+    """The stage's plots. They are kept out of Rig, so that a sweep need not import matplotlib."""
     figures: Iterable[Figure] = stage_module(result.setup.board["stage"], "plots").plots(result)
     return figures

@@ -29,10 +29,10 @@ class Rig:
     average: Launcher  # core 1's stand-in for the averaged engine
     figures: Callable[[Recording, Any], dict[str, Any]]  # for summary.json, given the plant
     claims: Callable[[Recording], list[Claim]]
-    unused: dict[str, str]  # the scenario keys that begin like this cannot act here, and why
+    unused: dict[str, str]  # the prefixes of the scenario keys that have no effect here, and why
     check: Callable[[Setup], None] = lambda _: None  # raises InputError for a line out of its range
     modes: tuple[str, ...] = ("charge",)
-    most_speed_up: float = 100  # with faster cells its loops no longer behave as in real time
+    most_speed_up: float = 100  # with faster cells, the control loops behave unrealistically
     compare_unbalanced: bool = False  # the report sets a whole run beside one with --no-balance
 
     def modes_on(self, board: Board) -> list[str]:

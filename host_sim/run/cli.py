@@ -19,7 +19,7 @@ from host_sim.run.runs import for_report, has_violation
 from host_sim.terminal import announce, numbers, option, print_pairs, progress_bar, warn
 
 app = typer.Typer()
-_LONG_RUN_S = 600  # simulated: nobody should wait for a longer one to learn that it was hopeless
+_LONG_RUN_S = 600  # before a longer simulated run, show the board's warnings first
 
 
 @app.command()

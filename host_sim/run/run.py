@@ -127,7 +127,10 @@ class Run(Simulation):
         return result
 
     def _start(self) -> int:
-        """Run up to time 0, and record it. If the power never starts, it is when that is clear."""
+        """Run up to time 0, and record it.
+
+        Time 0 is when the power starts, or when it becomes clear that it will not.
+        """
         telemetry, send, plant = self.telemetry, self.engine.send, self.plant
         self._wait_for(lambda: "boot" in telemetry.last)
         mode = self.setup.scenario.start
@@ -142,7 +145,9 @@ class Run(Simulation):
         return plant.started_ns
 
     def _keep_streaming(self) -> None:
-        """A firmware that has restarted has forgotten to."""
+        """Ask for samples again after each boot, as a restarted firmware has stopped sending
+        them.
+        """
         if self._streaming_boot != self.telemetry.boots:
             self._streaming_boot = self.telemetry.boots
             self.engine.send(f"stream {round(1000 * self._stream_period_s())}\n".encode())

@@ -20,7 +20,10 @@ def for_report(
     on_start: Callable[[Setup], None] = lambda _: None,
     **options: Any,
 ) -> Result:
-    """A whole averaged run gains a close-up, and on some rigs a run without balancing."""
+    """Run a scenario, and add the other runs that its report shows.
+
+    A whole averaged run gains a close-up, and on some rigs a run without balancing.
+    """
 
     def run(title: str, **changes: Any) -> Result:
         with bar(title) as progress:

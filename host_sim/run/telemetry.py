@@ -67,7 +67,8 @@ class Telemetry:
             self._boots_ns.append(boot_ns)
             self.state, self.interrupted = "idle", False
             self.last.pop("sample", None)
-        # A record can only arrive after it was made, so the quickest gives the best offset.
+        # A record can only arrive after it was made, so the one with the least delay gives the best
+        # estimate of the boot's time.
         self._boots_ns[-1] = min(self._boots_ns[-1], boot_ns)
         self.last[event] = record
         if event in ("state", "degraded"):

@@ -36,11 +36,11 @@ class Unfit(Exception):
 class Design:
     tables: Tables
     cell_limit_a: float
-    units: int  # what the rig balances: cells, blocks or groups
-    balance_a: float  # about what one of them can take more than the others
+    units: int  # how many cells, blocks or groups the rig balances
+    balance_a: float  # roughly how much more current one unit can take than the others
     duty: float = 1  # the share of the time in which the current flows
-    transformer_ohm: float | None = None  # the most that it may have
-    tap_ohm: float | None = None  # and each wire from the board to the cells
+    transformer_ohm: float | None = None  # the most resistance that the transformer may have
+    tap_ohm: float | None = None  # the most resistance in each wire from the board to the cells
     simulation_only: bool = False
     notes: list[str] = field(default_factory=list)  # for the top of the board file
 
@@ -54,7 +54,8 @@ class Stage:
     has_groups: bool = False  # it balances groups of cells
     # For `new --like`: the keys of a built board that must change for this pack and current.
     refit: Callable[[Board, Pack, float], Tables] = lambda *_: {}
-    notes: Callable[[Board], list[str]] = lambda _: []  # on setting up that board
+    # Notes for the user on setting up that board.
+    notes: Callable[[Board], list[str]] = lambda _: []
 
 
 def guard_pins(heartbeat: int, fault: int, relay: int, enabled: int) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from host_sim.sizing.values import down
 # The usual current, in capacities an hour.
 _RATE = {"lead-acid": 0.2, "silver-zinc": 0.1}
 _LITHIUM_RATE = 0.4
-# Of a lead-acid block's rested voltage when full: the NPC paper's 14.0 V, and 13.6 V.
+# The absorption and float voltages, as multiples of a full lead-acid block's rested voltage. They
+# give the NPC paper's 14.0 V, and 13.6 V.
 _ABSORPTION, _FLOAT = 1.064, 1.0335
 _ROOM_C, _MARGIN_K = 25, 5  # the firmware cuts the current back within this margin of the limit
 _EMPTY_PCT = 3
@@ -38,7 +39,7 @@ class Pack:
 
     @property
     def charge_v(self) -> float:
-        """The top of the curve. Lead-acid only fills at a voltage well above it."""
+        """The charge voltage: the top of the curve, or for lead-acid a voltage well above it."""
         full_v = self.rested_v(100) * (_ABSORPTION if self.is_lead_acid else 1)
         margin: float = FIRMWARE.module("evencell.margins").TRIP_MARGIN
         return min(round(full_v, 2), int(100 * margin * self.limits["trip_v"]) / 100)
@@ -55,7 +56,7 @@ class Pack:
         return reach.rested_v(self.profile, soc_pct)
 
     def cutoff_v(self, load_a: float) -> float:
-        """A nearly empty cell under that load, and well clear of the trip."""
+        """The voltage of a nearly empty cell under this load, kept well above the trip."""
         empty_v, min_v = self.rested_v(_EMPTY_PCT), self.limits["min_v"]
         return round(max(empty_v - load_a * self.ohms, (empty_v + min_v) / 2, 1.02 * min_v), 2)
 
@@ -63,7 +64,8 @@ class Pack:
         """What the cells can take at room temperature, by their resistance and by their heat."""
         thermal, size = self.profile["thermal"], self.capacity_ah / self.profile["capacity_ah"]
         rise_k = max(1, self.limits["charge_max_c"] - _MARGIN_K - _ROOM_C)
-        # The rise is less than either the settled one or that of a whole charge with no cooling.
+        # The temperature rise is below both the steady-state rise and that of a whole charge with
+        # no cooling, so the larger of the two currents is safe.
         settled_a = sqrt(rise_k * size / thermal["resistance_k_per_w"] / self.ohms)
         stored_a = rise_k * size * thermal["capacity_j_per_k"] / self.ohms / self.capacity_ah / 3600
         by_ohms_a = reach.cells_allow_a(self.profile, self.capacity_ah, self.charge_v)

@@ -35,7 +35,7 @@ class Chip:
         self.interruptible = True
         self.usb_in = bytearray()
         self.usb_out = bytearray()
-        self.i2c_acks: list[int] = []  # for each write to come: the most bytes it gets in
+        self.i2c_acks: list[int] = []  # for each coming write, the most bytes that are acknowledged
         self.usb_suspended = False
         self.gpio_out = 0
         self.gpio_oe = 0  # the pins that SIO drives
@@ -59,7 +59,7 @@ class Chip:
         self._core0 = greenlet(core0)
 
     def run_until(self, t_ns: int) -> None:
-        """Stops early where the watchdog bites."""
+        """Run core 0 up to this time, or until the watchdog expires if that is sooner."""
         self.deadline_ns = t_ns
         if self.hung[0]:
             self._pass_time(min(t_ns, self.watchdog_ns))
@@ -69,7 +69,7 @@ class Chip:
         self.plant.advance(min(t_ns, self.watchdog_ns))
 
     def power_down(self) -> None:
-        """What the firmware's `finally` blocks still do reaches no pin."""
+        """Cut the power. The firmware's `finally` blocks still run, but can change no pin."""
         self.powered = False
         self.drive = lambda *_: None
         self.core1 = None
@@ -94,7 +94,7 @@ class Chip:
         raise Interrupt
 
     def spend(self, ns: int) -> None:
-        """A short transfer. An averaged plant can catch up later, which saves it a step."""
+        """Pass the time of a short transfer. An averaged plant catches up later, to save a step."""
         if self._detailed:
             self.sleep(ns)
         else:
@@ -145,7 +145,7 @@ class Thread:
         self._chip.now_ns = t_ns
 
     def resume(self) -> None:
-        """After a hang, in which time has passed it by."""
+        """Move core 1's clock up to the plant's, after a hang."""
         self._now_ns = max(self._now_ns, self._chip.plant.now_ns)
 
 

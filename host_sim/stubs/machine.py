@@ -47,7 +47,7 @@ class Pin:
         out, plant = chip.gpio_out | mask if level else chip.gpio_out & ~mask, chip.plant
         if mask != plant.select_mask or not (chip.gpio_oe & mask and chip.powered):
             chip.set_gpio(out, chip.gpio_oe)
-        elif out != chip.gpio_out:  # a short way for the busiest pin
+        elif out != chip.gpio_out:  # a fast path for chip select, the busiest pin
             chip.gpio_out = out
             if plant.spi:
                 plant.spi.select(chip.now_ns, not level)
@@ -88,7 +88,7 @@ class I2C:
         except KeyError:
             raise OSError(errno.EIO, "EIO") from None
         data = device.read(chip.now_ns)
-        if size == len(data) == 2:  # a register, and quicker than a slice
+        if size == len(data) == 2:  # a fast path for a register, quicker than a slice
             buffer[0], buffer[1] = data
         else:
             buffer[:] = data.ljust(size, b"\xff")[:size]

@@ -171,7 +171,7 @@ class Pwm:
         self._find_edged()
 
     def _catch_up(self, t_ns: int) -> int:
-        """Let the plant have all that came before a change."""
+        """Run the plant up to this time, before a change to the PWM takes effect."""
         self._plant.catch_up(t_ns)
         self._plant.pwm_changed = True
         t_ns = max(t_ns, self._emitted_ns)

@@ -174,7 +174,7 @@ def module(chip: Chip, fifos: TxFifos) -> SimpleNamespace:
             self._block = block
 
         def remove_program(self) -> None:
-            """Frees the memory. The state machines run on."""
+            """Free the program memory. The state machines keep running."""
             loaded[self._block].clear()
 
     def state_machine(number: int, program: Program, **settings: Any) -> StateMachine:

@@ -10,9 +10,10 @@ from host_sim.stubs.chip import Chip
 
 
 class AveragedLoop(FastAverage):
-    """Takes a new frame at once, and lets core 0's brief waits pass without stepping the plant.
+    """Stands in for core 1. It takes a new frame at once, and skips core 0's brief waits.
 
-    Whenever core 0 looks, it finds the matrix in the rest that it holds, or else at the crest.
+    To core 0 the matrix always appears either in the rest that core 0 holds, or at the line's
+    crest.
     """
 
     def __init__(self, chip: Chip, loop: Any, args: tuple[Any, ...]) -> None:

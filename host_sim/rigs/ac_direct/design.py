@@ -1,4 +1,4 @@
-"""An AC-direct charger for a pack. The line must clear the string, and the rest becomes heat."""
+"""Sizes an AC-direct charger. The line must exceed the string, and the excess becomes heat."""
 
 from math import sqrt
 
@@ -9,7 +9,9 @@ from host_sim.sizing.pack import Pack
 from host_sim.sizing.values import down, up
 
 _MOST_CELLS, _MOST_DIRECT = 45, 4
-_CLEARANCE = 1.45  # the line's peak over the full string: less heat would leave a narrow window
+# The line's peak over the full string's voltage. A lower ratio would give less heat, but too narrow
+# a window.
+_CLEARANCE = 1.45
 _DIODE_V, _HEADROOM_V = 0.7, 0.5
 _SAFE_RMS_V = 50
 _MOST_W = 1000

@@ -13,7 +13,7 @@ from host_sim.rigs.ac_direct.plant import AcDirectPlant
 
 
 def loads(result: Recording) -> list[tuple[float, Load | None]]:
-    """Each change of the load, with its time in seconds. A break of microseconds is no rest."""
+    """Each change of the load, with its time in seconds. A break-before-make gap is ignored."""
     times_s = (result.gates.times_ns / 1e9).tolist()
     changes: list[tuple[float, Load | None]] = []
     for time_s, gates in zip(times_s, result.gates.states, strict=True):
@@ -45,7 +45,7 @@ def edge_errors_us(result: Recording, from_s: float = 0.3) -> list[float]:
             continue
         cells_v = np.interp(time_s, trace["time_s"], rested_v[load[0] : load[1]].sum(axis=0))
         own_v = cells_v + (load[1] - load[0]) * drop_v + board["regulator"]["headroom_v"]
-        # The line just before the edge, as its current has not yet changed.
+        # Use the line just before the edge, before the change of current disturbs it.
         last = int(time_s * 1e9 / WAVEFORM_NS) - 1
         slope = (wave["rect_v"][last] - wave["rect_v"][last - 4]) / (4 * WAVEFORM_NS / 1e9)
         rect_v = wave["rect_v"][last] + slope * (time_s - wave["time_s"][last])

@@ -17,12 +17,12 @@ _MOST_CLOSINGS = 3
 
 @lru_cache(1024)
 def interleaved(negative: int, positive: int) -> int:
-    """The gates, from each rail's switches by cell."""
+    """Interleave the two rails' switches, one bit for each cell, into the gates' bits."""
     return int(f"{negative:b}", 4) | int(f"{positive:b}", 4) << 1
 
 
 def load_of(gates: int) -> Load | None:
-    """None unless exactly one switch of each rail is on, and they are the right way round."""
+    """The cells that these gates feed, or None unless they make one valid circuit."""
     negative, positive = gates & _NEGATIVE, gates & ~_NEGATIVE
     if negative.bit_count() != 1 or positive.bit_count() != 1 or positive < negative:
         return None
@@ -60,7 +60,11 @@ class MatrixReferee:
         self._closings: Counter[Load] = Counter()
 
     def closed(self, t_ns: int, load: Load, half_cycle: int) -> None:
-        """A window is met once on the way up, once on the way down, and perhaps after a reading."""
+        """Count a connection of this load, and record chatter if there are too many.
+
+        In a half cycle a window is entered once on the way up, once on the way down, and perhaps
+        after a reading.
+        """
         if half_cycle != self._half_cycle:
             self._half_cycle = half_cycle
             self._closings.clear()

@@ -1,7 +1,7 @@
 """What one window of the rectified line passes, as a mean over the line's cycle.
 
-The firmware compares the rectifier's own voltage with the window's edges. That sags by the
-transformer's drop under load, so an edge that is met under load lies that much further up the line.
+The firmware compares the rectifier's output with the window's edges. Under load that output sags by
+the transformer's drop, so the unloaded line must be that much higher to reach an edge.
 """
 
 from bisect import bisect_left
@@ -14,7 +14,7 @@ _POINTS = 2048
 
 
 class Cycle:
-    """The line's sizes over a cycle, sorted. Voltages here are the rectifier's with no load."""
+    """The line's magnitudes over a cycle, sorted. Voltages are the rectifier's with no load."""
 
     def __init__(self, line: Line, diodes_v: float) -> None:
         self._line, self._diodes_v = line, diodes_v
@@ -33,7 +33,10 @@ class Cycle:
 
 
 def full_current_edge_v(edge_v: float, begins_v: float, full_v: float) -> float:
-    """The current grows from `begins_v` to `full_v`. A sharp edge here would pass as much."""
+    """The voltage at which a sharp edge would pass as much charge as the real, gradual one.
+
+    The real current grows linearly from `begins_v` to `full_v`.
+    """
     if edge_v >= full_v:
         return edge_v
     if edge_v <= begins_v:

@@ -23,7 +23,7 @@ from host_sim.rigs.ac_direct.matrix import Load, MatrixReferee, ShiftRegister, i
 from host_sim.rigs.ac_direct.means import Cycle, full_current_edge_v
 from host_sim.rigs.ac_direct.rectifier import Rectifier
 
-_OPEN_V = 1e6  # an open load is one that the line never exceeds
+_OPEN_V = 1e6  # an open circuit is modelled as an EMF that the line never exceeds
 _SETTLED_NS = 200_000  # after an edge, the rectifier has stopped ringing by then
 
 
@@ -92,7 +92,8 @@ class AcDirectPlant(Plant):
                 self.rectifier.rest(t_ns)
             return self.adc.convert(self._offset_v + self.v_per_v * self.rectifier.sensed_v)
         if channel + FIRST_ADC_GPIO == self._pins["regulator_a"]:
-            # As at the voltage's sample, 2 us ago: the regulator is ten times slower than that.
+            # Use the current from the voltage's sample, 2 us ago. The regulator is ten times slower
+            # than that.
             return self.adc.convert(self._zero_v + self.v_per_a * self.amps)
         return super().adc_code(channel, t_ns)
 
@@ -114,8 +115,8 @@ class AcDirectPlant(Plant):
             begins_v = cells_v + self._headroom_v
             loop_ohm = ohms + self._switches_ohm + line_ohm
             full_v = begins_v + set_a * loop_ohm
-            # On the way down the lower edge is met under load. On the way up it is only if the
-            # window below is fed too. And the upper edge likewise.
+            # As the line falls, it always crosses the lower edge under load. As it rises, it does
+            # so only if the window below is fed too. The upper edge is the mirror image.
             rising_v = from_v + sag_v * (n > 0 and windows[n - 1][1] == from_v)
             upper_fed = n + 1 < len(windows) and windows[n + 1][0] == to_v
             bottom_v = full_current_edge_v(rising_v, begins_v, full_v)
@@ -147,7 +148,7 @@ class AcDirectPlant(Plant):
         return 0.0 if amps < 0.0 else amps if amps < set_a else set_a
 
     def rectified_peak_v(self) -> float:
-        """With no load."""
+        """The rectifier's peak voltage with no load."""
         volts = self.line.peak_v - self._diodes_v
         return volts if volts > 0.0 else 0.0
 
@@ -161,7 +162,7 @@ class AcDirectPlant(Plant):
         self.line.set_fault(fault, present)
 
     def _rewire(self) -> None:
-        """The matrix and the monitor share the taps and their fuses."""
+        """Apply the faults. The matrix and the monitor share the taps and their fuses."""
         self._stuck_taps = self.faults.get("switch-stuck", set())
         if not self._stuck_taps:
             for fuse in self.fuses:
@@ -175,7 +176,7 @@ class AcDirectPlant(Plant):
         return self.amps + sum(flow[2] for flow in self._flows)
 
     def _thevenin(self, load: Load) -> tuple[float, float]:
-        """Those cells and their two tap wires."""
+        """The EMF and the resistance of these cells with their two tap wires."""
         if load not in self._thevenins:
             emf_v, ohms = 0.0, self.tap_ohms[load[0]] + self.tap_ohms[load[1]]
             for cell in self.cells[load[0] : load[1]]:
@@ -195,7 +196,7 @@ class AcDirectPlant(Plant):
                 self.monitor.taps.open(tap, surplus_v if tap == load[1] else -surplus_v)
 
     def _short(self, tap: int, dt_s: float) -> None:
-        """This tap is on the negative rail, and so is each stuck one."""
+        """Short the cells between this tap and each stuck one, as all are on the negative rail."""
         for stuck in self._stuck_taps - {tap}:
             cells = (min(stuck, tap), max(stuck, tap))
             emf_v, ohms = self._thevenin(cells)

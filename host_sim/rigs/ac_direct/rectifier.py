@@ -2,8 +2,9 @@
 
     line -- R, L --+-- snubber --+-- bridge --+-- C --+-- divider --+-- TVS --+-- regulator, cells
 
-When the matrix opens, the TVS takes most of the current in the leakage L. The snubber damps what
-would then ring against the few nanofarads C. Steps are short just after that, and grow from there.
+When the matrix opens, the TVS takes most of the current in the leakage L. The snubber damps the
+ringing of L against the few nanofarads of C. Time steps are short just after an edge, and then
+grow.
 """
 
 from math import sqrt
@@ -34,7 +35,7 @@ class Rectifier:
         self.peak_v = self.clamped_j = self.clamped_as = 0.0
 
     def rest(self, t_ns: float) -> None:
-        """With no load for some time, it just follows the line."""
+        """Set the state of a rectifier that has long been unloaded, and so follows the line."""
         self.snubber_v = line_v = self._line.volts(t_ns)
         volts = abs(line_v) - self._diodes_v
         volts = 0.0 if volts < 0.0 else volts if volts < self.clamp_v else self.clamp_v
@@ -44,11 +45,12 @@ class Rectifier:
     def step(
         self, t_ns: float, dt_s: float, wanted_a: float, load_v: float, load_ohm: float
     ) -> float:
-        """Up to `t_ns`. The regulator draws `wanted_a` if the load's voltage and ohms allow it."""
+        """Step to `t_ns`, and return the regulator's current: `wanted_a`, if the load allows it."""
         line = self._line
         choke_ohm = line.henries / dt_s
         line_v, line_ohm = line.volts(t_ns) + choke_ohm * self.line_a, line.ohms + choke_ohm + 1e-9
-        # The snubber's capacitor goes by the trapezoid rule: the TVS's share hangs on its voltage.
+        # Integrate the snubber's capacitor by the trapezoid rule, as the TVS's share of the current
+        # is sensitive to its voltage.
         half_ohm = dt_s / (2 * SNUBBER_F)
         held_v, snubber_ohm = self.snubber_v + half_ohm * self._snubber_a, SNUBBER_OHM + half_ohm
         share = line_ohm / (line_ohm + snubber_ohm)
@@ -71,7 +73,8 @@ class Rectifier:
                 clamp_a = (volts - self.clamp_v) / (both_ohm + TVS_OHM)
                 volts -= both_ohm * clamp_a
             bridge_a = amps + clamp_a + (volts - own_v) / own_ohm
-        if clamp_a or self._clamp_a:  # it leaps up within a step, and then ramps down
+        # The TVS's current jumps up within a step, and then ramps down.
+        if clamp_a or self._clamp_a:
             charge_as = ((self._clamp_a or clamp_a) + clamp_a) / 2 * dt_s
             self._clamp_a = clamp_a
             self.clamped_as += charge_as

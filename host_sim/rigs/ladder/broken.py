@@ -28,7 +28,8 @@ class Branch(NamedTuple):
     """A link, a short, or the source and the load: anything that drives the meshes."""
 
     feeds: dict[int, float]  # the share of its current for each position. The string is the last
-    law: Callable[[float, float], float]  # its current, into this voltage behind these ohms
+    # Its current, given the Thevenin voltage and resistance that it sees.
+    law: Callable[[float, float], float]
 
 
 class BrokenLadder:
@@ -50,7 +51,10 @@ class BrokenLadder:
         return np.diff([0.0, *self.mesh_a, 0.0]).tolist()  # type: ignore[no-any-return]
 
     def step(self, fed_a: Sequence[float], branches: Sequence[Branch], dt_s: float) -> list[float]:
-        """`fed_a` is what the positions get besides. Returns each branch's current."""
+        """Step the circuit, and return each branch's current.
+
+        `fed_a` is the current that each position gets from anything but the branches.
+        """
         before_v, count = np.array(self.board_v), len(branches)
         branches = [*branches, *self._wide_clamps]
         clamps = self._clamps(before_v)

@@ -12,11 +12,11 @@ class Build(NamedTuple):
     clamp_cells: int  # how many places each clamp spans
     switch_ohm: float
     tap_fuse: float  # times link.limit_a
-    fuse_ohm: float  # more in every tap but the lowest than `wiring.tap_ohm` usually has
-    diode_v: float  # in the source's lead, with little current
-    diode_rise_v: float  # and what that lead adds at the full current
+    fuse_ohm: float  # the fuse's resistance, added to `wiring.tap_ohm` in every tap but the lowest
+    diode_v: float  # the drop of the diode in the source's lead, at a small current
+    diode_rise_v: float  # the extra drop of that lead at the full current
     driver_a: float  # what a link's driver takes from its two cells while it is awake
-    input_siemens: float  # of the monitor, from each tap to the lowest
+    input_siemens: float  # the monitor's input conductance, from each tap to the lowest
 
     def drains_a(self, cell_v: list[float], awake: bool) -> list[float]:
         """What the drivers and the monitor take from each cell."""

@@ -1,6 +1,6 @@
 """The ladder's circuit: a half bridge for each pair of cells, their tap wires, a source and a load.
 
-While the rig is whole, the capacitors at the board keep the ripple out of the tap wires, so the
+While the rig has no fault, the capacitors at the board keep the ripple out of the tap wires, so the
 wires and the cells carry means over whole PWM periods. The monitor sits at the board's end of the
 same wires. The supply and the load have leads of their own, with a fuse.
 """
@@ -24,10 +24,10 @@ from host_sim.rigs.ladder.half_bridge import LOWER, UPPER, HalfBridge
 from host_sim.rigs.ladder.means import Duties, Flow, board_volts, flow_of, solve
 from host_sim.rigs.ladder.mistakes import Mistakes
 
-_NO_PULSE_NS = 600_000_000  # on a closed relay: time 0 for a run in which no link starts
-_SAME_A = 0.005  # a change in the string's current that leaves the links' solution good
+_NO_PULSE_NS = 600_000_000  # if no link starts, time 0 comes this long after the power does
+_SAME_A = 0.005  # a smaller change in the string's current keeps the links' solution valid
 PAUSE_S = 0.0005
-_SETTLING_NS = 50_000_000  # for the chokes and the supply, after a gate, a relay or a fault
+_SETTLING_NS = 50_000_000  # how long the chokes and the supply take to settle after any change
 _BROKEN_STEP_S, _SHORTED_STEP_S = 0.01, 0.0001
 _BREAKS = ("open-wire", "battery-open", "switch-stuck")
 
@@ -59,7 +59,8 @@ class LadderCircuit(Plant):
         self._dead_share: float = link["driver_dead_ns"] * 1e-9 / self.cycle_s
 
         source_a, full_v = board["charge"]["current_a"], board["source"]["limit_v"]
-        knee_v = 0 if setup.scenario.ideal else build.diode_v  # the user sets it that much higher
+        # The user sets the supply higher by the diode's drop.
+        knee_v = 0 if setup.scenario.ideal else build.diode_v
         diode_ohm = build.diode_rise_v / source_a
         self.supply = Supply(setup, full_v + knee_v, source_a, knee_v, diode_ohm)
         self.supply.output_v = self.supply.volts
@@ -79,7 +80,7 @@ class LadderCircuit(Plant):
         self._duties: Duties = ()  # averaged
         self._solved: dict[Duties, Flow] = {}
         self._solved_a = 0.0
-        self._sample_ns = self._mean_ns = self._meaned_ns = self._stirred_ns = 0  # detailed
+        self._sample_ns = self._mean_ns = self._last_mean_ns = self._disturbed_ns = 0  # detailed
         self._period_ns = round(self.cycle_s * 1e9)
         if detailed:
             self.edge_mask |= sum(1 << upper | 1 << lower for upper, lower in self._gpios)
@@ -105,7 +106,7 @@ class LadderCircuit(Plant):
         super()._obey(protector)
 
     def _rewire(self) -> None:
-        faults, last, self._stirred_ns = self.faults, len(self.links) - 1, self.now_ns
+        faults, last, self._disturbed_ns = self.faults, len(self.links) - 1, self.now_ns
         self.terminals.short_load("load-short" in faults)
         self.supply.lose("source-loss" in faults)
         if "load-short" not in faults:
@@ -123,10 +124,12 @@ class LadderCircuit(Plant):
         self._stuck_gates = sum(3 << 2 * k for k in self._faulty.stuck)
 
     def _powered(self) -> bool:
-        """The first pulse after the firmware's own tests. _conduct() covers a run with none."""
-        return bool(self.gates) and self._in_earnest()
+        """Time 0 is the first pulse after the firmware's own tests. See _conduct() if none
+        comes.
+        """
+        return bool(self.gates) and self._past_tests()
 
-    def _in_earnest(self) -> bool:
+    def _past_tests(self) -> bool:
         return self._only_balances or self.source.closed or self.load.closed
 
     def _gates_from(self, pins: int) -> int:
@@ -137,7 +140,7 @@ class LadderCircuit(Plant):
         return 0 if self._halted else self._gates_of[pins]
 
     def _switch(self, gates: int) -> None:
-        changed, self._stirred_ns = (gates ^ self.gates) & ~self._stuck_gates, self.now_ns
+        changed, self._disturbed_ns = (gates ^ self.gates) & ~self._stuck_gates, self.now_ns
         while changed:
             shift = changed.bit_length() - 1 & ~1
             self.links[shift >> 1].switch(self.now_ns, gates >> shift & 3)
@@ -170,18 +173,18 @@ class LadderCircuit(Plant):
             self._gain_as[k] -= amps * dt_s
 
     def _overload(self, t_ns: int) -> None:
-        """A driver looks after itself. Otherwise a comparator acts within microseconds."""
+        """Trip the guard's comparator on an overload. A driver chip protects itself instead."""
         if not self._driven:
             self.trip(t_ns)
             self.hold_fault("comparator", True)
 
     def _feed(self, flow: Flow, dt_s: float) -> float:
-        """The string's current, with the links doing this."""
+        """Solve for the string's current, given this flow in the links."""
         ohms = 1e9 if self.fuse.blown else self._ohms
         return self.terminals.solve(0 if self.fuse.blown else self._emf_v + flow.lift_v, ohms, dt_s)
 
     def _pass(self, string_a: float, dt_s: float, links_s: float) -> None:
-        """Let the present means flow: the string's for one time, and the links' for another."""
+        """Pass the string's mean current for `dt_s`, and the links' for `links_s`."""
         fuse = self.fuse
         if (fuse.heat_a2s or not -fuse.holds_a < string_a < fuse.holds_a) and not fuse.blown:
             dt_s = min(dt_s, fuse.lasts_s(string_a))
@@ -224,11 +227,11 @@ class LadderCircuit(Plant):
             self._sample_ns = 0
 
     def _is_steady(self) -> bool:
-        stirred_ns = max(self._stirred_ns, self.source.moved_ns, self.load.moved_ns)
-        return not self.gates and self.now_ns - stirred_ns > _SETTLING_NS
+        disturbed_ns = max(self._disturbed_ns, self.source.moved_ns, self.load.moved_ns)
+        return not self.gates and self.now_ns - disturbed_ns > _SETTLING_NS
 
     def _skip(self, until_ns: int) -> None:
-        """The chokes are empty, and the last of the means that are due stands for them all."""
+        """Skip ahead while the chokes are empty. One mean then covers the whole stretch."""
         step_ns = 2 * self._period_ns
         self._mean_ns += max(0, until_ns - self._mean_ns) // step_ns * step_ns
         samples = max(0, until_ns - self._sample_ns) // WAVEFORM_NS
@@ -237,9 +240,9 @@ class LadderCircuit(Plant):
             column.frombytes(bytes(samples * column.itemsize))
 
     def _take_means(self, t_ns: int) -> None:
-        """Every other period: what has flowed sets the voltages that the bridges see next."""
-        dt_s = max(1, t_ns - self._meaned_ns) * 1e-9
-        self._meaned_ns, self._mean_ns = t_ns, t_ns + 2 * self._period_ns
+        """Every other period, turn the charge that has flowed into the bridges' next voltages."""
+        dt_s = max(1, t_ns - self._last_mean_ns) * 1e-9
+        self._last_mean_ns, self._mean_ns = t_ns, t_ns + 2 * self._period_ns
         gain_a, link_a = [0.0] * len(self.cells), []
         for k, link in enumerate(self.links):
             gain_a[k] += link.lower_as / dt_s
@@ -289,7 +292,7 @@ class LadderCircuit(Plant):
         if self._flow is self._still:  # the currents rise with the loop's time constant
             link = self.links[0]
             links_s -= min(dt_s, link.henries / (link.ohms + self.cells[0].ohms))
-            if self.started_ns is None and self._in_earnest():
+            if self.started_ns is None and self._past_tests():
                 self.started_ns = self.now_ns
         self._flow = flow = self._solved.get(duties) or self._solve(duties)
         string_a = self._feed(flow, dt_s)
@@ -318,7 +321,7 @@ class LadderCircuit(Plant):
         flow = self._solved[duties] = flow_of(self.cells, self._string_a, link_a, gain_a)
         if max(link_a) > self._trip_a or min(link_a) < -self._trip_a:
             self._overload(self.now_ns)
-            if self._driven:  # its retries carry next to nothing
+            if self._driven:  # the driver cuts out, and its retries carry almost no current
                 flow = self._solved[duties] = self._still
         return flow
 
@@ -336,7 +339,7 @@ class LadderCircuit(Plant):
             self._flow = flow_of(self.cells, self._string_a, link_a, faulty.circuit.mesh_a)
             self._pass(string_a, dt_s, dt_s)
             t_ns += round(dt_s * 1e9)
-            if duties and self.started_ns is None and self._in_earnest():
+            if duties and self.started_ns is None and self._past_tests():
                 self.started_ns = self.now_ns
             if max(map(abs, self._flow.link_a)) > self._trip_a:
                 self._overload(t_ns)
@@ -349,16 +352,18 @@ class LadderCircuit(Plant):
         return [string_as + charge_as for charge_as in gain_as]
 
     def _peak_amps(self, mean_amps: list[float]) -> list[float]:
-        """Detailed: a step of the cells may be shorter than the periods that a mean is over.
+        """Each cell's highest current. A detailed plant uses the last mean over whole periods.
 
-        The supply's capacitor empties within a millisecond, which is too brief to charge a cell.
+        The inrush from the supply's capacitor is left out. It ends within a millisecond, which is
+        too brief to charge a cell.
         """
         most_a, gain_a = self.supply.full_scale_a, self._flow.gain_a
         if self.detailed:
             return [min(self._string_a, most_a) + amps for amps in gain_a]
         if min(mean_amps) <= most_a:
             return mean_amps
-        return [most_a + amps for amps in gain_a]  # only an inrush passes it in every cell
+        # Only an inrush exceeds the supply's limit in every cell.
+        return [most_a + amps for amps in gain_a]
 
     def _take_heat_j(self) -> float:
         heat_j, self._heat_j = self._heat_j, 0.0

@@ -61,7 +61,7 @@ def _design(pack: Pack, amps: float) -> Design:
 
 
 def _refit(board: Board, pack: Pack, amps: float) -> design.Tables:
-    """Small cells cannot take the links' full current."""
+    """The keys to change for this pack. Small cells cannot take the links' full current."""
     link_a = _link_a(pack, board["link"]["limit_a"])
     limit_a = min(board["charge"]["cell_limit_a"], _cell_limit_a(amps, link_a))
     return {

@@ -9,7 +9,7 @@ from host_sim.rigs.ladder.means import Duties
 
 
 class FaultyLinks:
-    """The stuck switch of cell k is the one that lays a choke across that cell."""
+    """Steps a ladder with faults. Cell k's stuck switch is the one that puts a choke across it."""
 
     def __init__(
         self,

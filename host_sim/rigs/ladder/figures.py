@@ -13,7 +13,10 @@ _SOFT_A = 0.1  # about half the ripple: a larger mean current never reverses
 
 
 def floor_s(setup: Setup) -> float:
-    """The most charge that must cross one link, at half the choke's limit and with no loss."""
+    """The shortest possible balancing time.
+
+    It is the most charge that must cross one link, moved at half the choke's limit with no loss.
+    """
     cells = LadderPlant.make_cells(setup)
     soc, capacity_as = np.array([(cell.soc, cell.capacity_as) for cell in cells]).T
     owed_as = np.cumsum((np.average(soc, weights=capacity_as) - soc) * capacity_as)

@@ -30,7 +30,8 @@ class HalfBridge:
         self.upper_v = self.lower_v = 0.0  # at the board's end of the tap wires
         self.amps = 0.0
         self.edge_a = 0.0  # averaged: half the ripple, under which the current reverses
-        self.upper_as = self.lower_as = 0.0  # through each switch or its diode; the plant resets
+        # The charge through each switch or its diode; the plant resets it.
+        self.upper_as = self.lower_as = 0.0
         self.periods = 0.0
         self.soft = {UPPER: 0.0, LOWER: 0.0}  # turn-ons while the switch's own diode conducted
         self.shortest_dead_ns = NEVER
@@ -38,7 +39,9 @@ class HalfBridge:
         self._off_ns = {UPPER: -NEVER, LOWER: -NEVER}
 
     def run_to(self, t_ns: int) -> None:
-        """Exact for constant voltages and inductance, so keep the steps to microseconds."""
+        """Advance the choke's current. Keep steps to microseconds, as voltages are held
+        constant.
+        """
         dt_s, self._now_ns = (t_ns - self._now_ns) * 1e-9, t_ns
         gates, amps = self._gates, self.amps
         if gates:
@@ -91,9 +94,10 @@ class HalfBridge:
     ) -> tuple[float, float]:
         """The mean current, and what the dead times add to the upper switch's share of it.
 
-        `node_v` is the mean that would drive it with no dead time, and `dead` one dead time's share
-        of the period. Below `edge_a`, half the ripple, the current reverses and the two dead times
-        cancel. Above it both oppose the current. In between it sticks: the dead zone.
+        `node_v` is the mean voltage that would drive the current with no dead time, and `dead` is
+        one dead time's share of the period. Below `edge_a`, half the ripple, the current reverses
+        in each period and the two dead times cancel. Above it both oppose the current. In between,
+        the current stays at `edge_a`: the dead zone.
         """
         size_v = abs(node_v)
         if size_v < edge_a * ohms:

@@ -20,7 +20,7 @@ class Flow(NamedTuple):
 
     link_a: list[float]
     gain_a: list[float]  # what they add to each cell's current
-    lift_v: float  # and so to the string's voltage
+    lift_v: float  # what they add to the string's voltage
     loss_w: float
 
 

@@ -1,4 +1,4 @@
-"""What a builder may get wrong: a scenario's `wiring.mistakes`. A link's are the top one's."""
+"""A builder's mistakes, from a scenario's `wiring.mistakes`. Those of a link hit the top link."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ class Mistakes:
         return 10 if k == self._link and "link-shunt-tenfold" in self._names else 1
 
     def link_gain(self, k: int) -> float:
-        """What link k's sensor reads of its current."""
+        """The gain, with its sign, from link k's true current to its sensor's reading."""
         backwards = k == self._link and "link-sensor-reversed" in self._names
         return (-1 if backwards else 1) * self.shunt_times(k)
 
@@ -32,7 +32,7 @@ class Mistakes:
         return asked
 
     def duties(self, asked: Duties) -> Duties:
-        """The same, for the averaged plant."""
+        """As gates(), but for the duties of the averaged plant."""
         if not self._names:
             return asked
         return tuple(

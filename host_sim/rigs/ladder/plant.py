@@ -18,7 +18,7 @@ class LadderPlant(LadderCircuit):
         board, link = setup.board, setup.board["link"]
         self.peak_link_a = 0.0  # the highest mean that a sensor has been shown
         self._rated_a: float = _RATED_SHARE * link["limit_a"]
-        # Where the totals stood when the sensors last looked, and at the last whole second.
+        # The totals at the sensors' last update, and at the last whole second.
         self._sensed_as = 0.0
         self._shown_as, self._second_as = list(self.link_as), list(self.link_as)
         self._second_ns = 0
@@ -41,7 +41,7 @@ class LadderPlant(LadderCircuit):
     def _flowed(self, from_ns: int, to_ns: int, charge_as: list[float]) -> None:
         per_s = 1e9 / (to_ns - from_ns)
         string_a, self._sensed_as = (self._string_as - self._sensed_as) * per_s, self._string_as
-        link_a = self._flow.link_a  # averaged: as they have settled, which the INA226s look at
+        link_a = self._flow.link_a  # an averaged plant shows the INA226s the settled currents
         if self.detailed:
             link_a = means_since(self.link_as, self._shown_as, per_s)
         else:
@@ -65,7 +65,7 @@ class LadderPlant(LadderCircuit):
         return self._feed(self._flow, PAUSE_S) if not self._faulty else self._string_a
 
     def _holders_v(self) -> list[float]:
-        """On the cells' side of the tap fuses, while the links pause."""
+        """The cells' voltages on their own side of the tap fuses, while the links pause."""
         if "battery-open" in self.faults:
             return self._monitor_v()
         settled = not (self.detailed or self._faulty)

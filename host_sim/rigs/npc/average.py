@@ -10,7 +10,8 @@ from host_sim.stubs.chip import Chip
 # One row of Table 2 for each group of modes stands for all the rows of that group.
 _BOTH_ROW, _LOWER_ROW, _UPPER_ROW = 0b1100, 0b1010, 0b1000
 _LOOP_DELAY_S = 6.5e-6  # from a sample to the middle of the period in which its answer acts
-_SAMPLE_EARLY_S = _LOOP_DELAY_S - 4e-6  # from the next sample, which is booked, to that middle
+# The same, from the following sample, which is the one summed.
+_SAMPLE_EARLY_S = _LOOP_DELAY_S - 4e-6
 
 
 class AveragedLoop(FastAverage):
@@ -88,10 +89,13 @@ class AveragedLoop(FastAverage):
     def _as_sampled(
         self, flow: Flow, amplitude_a: float, share: float
     ) -> tuple[float, float, float]:
-        """The loop's sums are a little off, as it books each sample under the row it chose.
+        """The currents as the real loop would sum them, with its small errors.
 
-        In every switching period the diodes keep the higher level for one dead time, unbooked.
-        And a sample comes early in its period, when the higher level's current has yet to fall.
+        The loop adds each sample to the sum for the row of Table 2 that it chose.
+
+        But in every switching period the diodes keep the higher level for one dead time, which no
+        sum records. And a sample comes early in its period, when the higher level's current has yet
+        to fall.
         """
         step_v = self.frame[self.slots.HALF_LEVEL] / self._codes_per_v
         amps_per_s = step_v / self._plant.bridge.henries

@@ -23,18 +23,18 @@ class Blocks:
         self._diode_v: float = parts["clamp_diode_v"]
         self.fuses = [Fuse(3 * board["charge"]["cell_limit_a"]) for _ in cells]
         self.broken: set[int] = set()  # the blocks that have opened
-        self.open: set[int] = set()  # those, and the ones whose fuse has blown
-        self.shorted: list[int] = []  # those that the switches short just now
+        self.open: set[int] = set()  # the broken blocks, and those whose fuse has blown
+        self.shorted: list[int] = []  # the blocks that the switches short just now
         self.lower_v = self.upper_v = 0.0  # of each capacitor, above its block's EMF
         self.lower_as = self.upper_as = 0.0  # into the blocks; the plant resets these
         self.refresh()
 
     def own_ohms(self, k: int) -> float:
-        """Block k with its outer lead."""
+        """The resistance of block k with its outer lead."""
         return self._cells[k].ohms + self.taps[2 * k]
 
     def stray_v(self, k: int) -> float:
-        """How far an open block's capacitor has left the block's EMF."""
+        """How far an open block's capacitor has drifted from the block's EMF."""
         return (self.lower_v, self.upper_v)[k] if k in self.open else 0.0
 
     def over_voltage(self) -> bool:
@@ -74,7 +74,9 @@ class Blocks:
             self._withstand(lower_as, upper_as, dt_s)
 
     def pass_means(self, amps: Sequence[float], shorted_share: float, dt_s: float) -> None:
-        """Averaged. The blocks in `shorted` are so for this share of the time."""
+        """Pass mean currents. The blocks in `shorted` are shorted for `shorted_share` of the
+        time.
+        """
         charge_as, volts = [each * dt_s for each in amps], [0.0, 0.0]
         for k in self.open:
             volts[k], charge_as[k] = self.stray_v(k) + charge_as[k] / self._farads, 0.0
@@ -92,7 +94,7 @@ class Blocks:
         self._withstand(0.0, 0.0, 0.0)
 
     def _withstand(self, lower_as: float, upper_as: float, dt_s: float) -> None:
-        """The fuses and the clamps."""
+        """Heat the fuses with this charge, and clamp the capacitors' voltages."""
         if dt_s:
             self.fuses[0].carry(lower_as / dt_s, dt_s)
             self.fuses[1].carry(upper_as / dt_s, dt_s)

@@ -80,7 +80,8 @@ class Bridge:
     def _leg(self, gates: int, inward: int) -> tuple[int, float, float]:
         """The rail (1 for P, 0 for O, -1 for N) that a leg's current reaches, and what it drops."""
         s1, s2, s3, s4 = (gates >> n & 1 for n in range(4))
-        # Inward current goes down through S3 if it can, and is else forced up to P. And mirrored.
+        # An inward current goes down through S3 if it can, and is otherwise forced up to P. An
+        # outward current is the mirror image.
         inner, outer, forced = (s3, s4, s1 + s2) if inward > 0 else (s2, s1, s3 + s4)
         switch_ohm = self._parts["switch_ohm"]
         if inner and outer:
@@ -158,7 +159,7 @@ class Bridge:
     def cycle_mean(
         self, amplitude_a: float, lag_rad: float, cut_rad: float, half_mode: int
     ) -> CycleMean:
-        """The bridge forcing a sine, by dividing its time between the two levels around v_ab.
+        """The cycle's means while the bridge forces a sine, switching between adjacent levels.
 
         `half_mode` is 2 to use the upper block at half level, or 3 for the lower one. Further than
         `cut_rad` from a zero crossing there is no current. The choke then empties into both blocks,

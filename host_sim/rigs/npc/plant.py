@@ -62,7 +62,8 @@ class NpcPlant(Plant):
         self._stuck_gates = 0
         self._mean_a: tuple[float, float] | None = None
         self._mean_heat_w = 0.0
-        self._block_steps: tuple[int, ...] = ()  # until the cells move
+        # The blocks' quantised values, cached until the cells move.
+        self._block_steps: tuple[int, ...] = ()
         self._cycle_means = lru_cache(256)(self._solve_cycle)
         self._sample_ns = 0
         if detailed:

@@ -6,8 +6,8 @@ from host_sim.inputs.boards import Board
 from host_sim.inputs.rules import FIRMWARE
 from host_sim.inputs.traits import Reach, Traits
 
-# Of the line current at its trip: the firmware's headroom, less the losses in the transformer and
-# the bridge. A test holds it to the plant.
+# The usable share of the line current at its trip: the firmware's headroom, less the losses in the
+# transformer and the bridge. A test checks this figure against the plant.
 USABLE_SHARE = 0.85 * 0.86
 
 

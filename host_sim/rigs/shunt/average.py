@@ -12,7 +12,7 @@ _SETPOINT_STEPS = 1024
 
 
 class AveragedLoop(FastAverage):
-    """Gives the plant the loop's law as a function of the groups' voltages, for it to settle."""
+    """Gives the plant the loop's control law, for which the plant finds the steady state."""
 
     def __init__(self, chip: Chip, loop: Any, args: tuple[Any, ...]) -> None:
         super().__init__(chip, loop, args)

@@ -50,10 +50,10 @@ class Bus:
         self.fuses = [Fuse(2 * board["charge"]["cell_limit_a"]) for _ in groups]
         self._fuse_is_warm = False
         self.broken: set[int] = set()  # the groups with an open cell
-        self.open: set[int] = set()  # those, and the ones whose fuse has blown
+        self.open: set[int] = set()  # the broken groups, and those whose fuse has blown
         self.shorts = [0.0] * len(groups)  # in siemens, across each capacitor
         self.volts = [group.emf_v for group in groups]
-        self.amps = [0.0] * (len(groups) + 1)  # into each group's cells; then a 0, at either end
+        self.amps = [0.0] * (len(groups) + 1)  # into each group's cells; a final 0 pads both ends
         self.returned_a = 0.0  # from the converters, as the string's sensor filters it
         self._string_a = self._bus_v = 0.0
         # Totals. The plant empties the first two.
@@ -69,7 +69,8 @@ class Bus:
         """Detailed: run on between two pulses."""
         volts, amps, farads, terminals = self.volts, self.amps, self._farads, self._terminals
         self.returned_a *= exp(-dt_s / _SENSOR_FILTER_S)
-        if terminals.load_farads:  # whose current follows every millivolt of the bus
+        # The load capacitor's current reacts to every millivolt of the bus.
+        if terminals.load_farads:
             fed_a = terminals.solve(*self._bus_after(dt_s), dt_s)
         else:
             fed_a = terminals.solve(sum(volts), dt_s * len(volts) / farads, dt_s)
@@ -120,7 +121,9 @@ class Bus:
         return duties if flows_s == dt_s else self.average(law, dt_s - flows_s)
 
     def _thevenin(self, k: int) -> tuple[float, float]:
-        """Group k from the board's end of its taps, with its neighbours' currents as they were."""
+        """Group k's EMF and resistance as seen from the board, with its neighbours' last
+        currents.
+        """
         group, amps, below, above = self._groups[k], self.amps, self._taps[k], self._taps[k + 1]
         return group.emf_v - below * amps[k - 1] - above * amps[k + 1], group.ohms + below + above
 
@@ -135,7 +138,7 @@ class Bus:
         return bus_v, bus_ohms
 
     def _heat_fuses(self, dt_s: float) -> float:
-        """The time until one blows, if that is sooner."""
+        """Heat the fuses, and return `dt_s`, or the time until one blows if that is sooner."""
         holds_a = self.fuses[0].holds_a
         if self._fuse_is_warm or min(self.amps) < -holds_a or max(self.amps) > holds_a:
             dt_s = overload(self.fuses, self.amps[:-1], dt_s)
@@ -201,7 +204,8 @@ class Bus:
         start_a = surplus_a(from_v)
         if abs(start_a) < 1e-3:
             return
-        # Walk to the first balance, as the capacitor does: the law may have others beyond it.
+        # Search outwards for the nearest equilibrium, which is where the capacitor would stop. The
+        # control law may have others beyond it.
         stride_v = copysign(_STRIDE * sum(volts) / len(volts), start_a)
         near_v, far_v = from_v, max(0.0, from_v + stride_v)
         while far_v and surplus_a(far_v) * start_a > 0:

@@ -126,7 +126,7 @@ def _design(pack: Pack, amps: float) -> Design:
 
 
 def _refit(board: Board, pack: Pack, _amps: float) -> design.Tables:
-    """Another capacity replaces those that the groups had of their own."""
+    """If the pack's capacity has changed, drop the groups' own capacities."""
     resized = pack.capacity_ah != board["battery"]["capacity_ah"]
     return {"groups": {"capacity_ah": None}} if resized else {}
 

@@ -11,7 +11,7 @@ from host_sim.rigs.shunt.plant import ShuntPlant
 
 RULES = Firmware().module("evencell.stages.shunt.rules")
 
-_SETTLED = 0.03  # of the string's current: a group takes less than this, or misses less
+_SETTLED = 0.03  # the tolerance on diverting all or nothing, as a share of the string's current
 _LEAST_ROWS = 8
 
 

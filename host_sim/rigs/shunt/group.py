@@ -41,7 +41,7 @@ class Group(Cell):
         self.step(0.0, 0.0)
 
     def lift_to(self, emf_v: float) -> None:
-        """The first pair of cells, each to this."""
+        """Raise each of the first two cells to this voltage."""
         for cell in self.members[:2]:
             cell.lift_to(emf_v)
         self.step(0.0, 0.0)
@@ -64,15 +64,17 @@ class Group(Cell):
         return pairs_v
 
     def highest_v(self, spans_v: list[float], span: int) -> float:
-        """The highest of those runs, for one cell."""
+        """The highest of these spans' voltages, per cell."""
         if len(self.members) % span:
             return max(max(spans_v) / span, spans_v[-1])
         return max(spans_v) / span
 
 
 def make_groups(setup: Setup) -> list[Group]:
-    """With a mismatch of m, a group's cells are spread evenly, in an order that the seed decides,
-    over ±m % of capacity, ±5 m % of resistance and ±m / 2 points of charge.
+    """Build the groups, with their cells mismatched.
+
+    With a mismatch of m, a group's cells are spread evenly, in an order that the seed decides, over
+    ±m % of capacity, ±5 m % of resistance and ±m / 2 points of charge.
     """
     shuffled = np.random.default_rng([setup.seed, *b"groups"]).permutation
     mismatch = setup.scenario.pack.mismatch_pct

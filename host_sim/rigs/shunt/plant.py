@@ -40,7 +40,7 @@ class ShuntPlant(Plant):
         self.switches = tuple(f"S{n}" for n in numbers)
         self.cycle_s = self.bus.period_s
         self.law: Law | None = None  # averaged: core 1's stand-in sets it
-        self.source_share = 0.0  # averaged: where that left the source's set point
+        self.source_share = 0.0  # averaged: the source's set point, as that stand-in last left it
         self.held_error_v: float | None = None  # of a diverting group that has reached V_A
         self.overshoot = 0.0  # of an open group, over its voltage at the break
 
@@ -199,7 +199,8 @@ class ShuntPlant(Plant):
 
     def _flowed(self, from_ns: int, to_ns: int, charge_as: list[float]) -> None:
         per_s = 1e9 / (to_ns - from_ns)
-        # Averaged: a supply that lags has come further by the end of a step than its mean shows.
+        # In an averaged plant, a lagging supply's current at the end of a step differs from its
+        # mean over the step.
         ahead_a = 0.0
         if not self.detailed and self.terminals.source_a:
             ahead_a = self.supply.regulator_a - self.terminals.source_a
@@ -217,7 +218,7 @@ class ShuntPlant(Plant):
         self._running.clear()
 
     def _inputs_v(self) -> list[float]:
-        """The monitor's filters take out the ripple. A break lies under a group's middle input."""
+        """The monitor's inputs, without ripple. A broken group's break is at its middle input."""
         inputs_v: list[float] = []
         for k, spans_v in enumerate(self._spans_v):
             middle = len(inputs_v) + len(spans_v) // 2

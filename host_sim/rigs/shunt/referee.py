@@ -18,7 +18,9 @@ class FlybackReferee:
         self.most_running = 0
 
     def running(self, t_ns: int, count: int) -> None:
-        """With every converter running, the recirculating current has nothing to bound it."""
+        """Record a breach if all converters run, as nothing then bounds the recirculating
+        current.
+        """
         if count > self.most_running:
             self.most_running = count
         if count == len(self._bus.volts):
@@ -37,7 +39,7 @@ class FlybackReferee:
             self._record("no-reset", t_ns, f"converter {k + 1}", "its core is not reset in time")
 
     def steady(self, t_ns: int, duties: Sequence[float]) -> None:
-        """Averaged: every period is like this one."""
+        """Judge one period of an averaged plant, which stands for all of them."""
         running = [k for k, duty in enumerate(duties) if duty]
         self.running(t_ns, len(running))
         for k in running:
