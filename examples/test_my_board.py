@@ -16,7 +16,7 @@ DEVICE = os.environ.get("EVENCELL_DEVICE")
 
 @pytest.fixture
 def bench():
-    """However a test ends, the power is off after it."""
+    """Open the rig for one test, and turn its power off however the test ends."""
     with Bench(device=DEVICE) if DEVICE else Bench("ladder-charge", board=BOARD) as opened:
         yield opened
 

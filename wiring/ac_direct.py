@@ -144,7 +144,7 @@ def _regulator(board: Board) -> Sheet:
 
 
 def _headroom_watch(s: Sheet, at: Point, headroom_v: float) -> None:
-    """STARVED is high while Q1's drain is under the headroom. `at` is the comparator's."""
+    """Draw the comparator at `at`. STARVED is high while Q1's drain is under the headroom."""
     x, y = at
     s.amplifier(at, "MCP6561")
     s.net((x + 2, y), "STARVED")

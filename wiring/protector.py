@@ -26,7 +26,7 @@ def over_range_v(over_v: float) -> tuple[float, float]:
 
 
 def sheets(board: Board, blocks: list[int]) -> dict[str, Sheet]:
-    """`blocks` are the numbers of cells in each."""
+    """The protector's schematics. `blocks` gives the number of cells in each block."""
     if "protector" not in board.values:
         raise ValueError(f"{board['name']} has no [protector] to draw")
     parts, limits = board["protector"], board["profile"]["limits"]

@@ -9,7 +9,7 @@ INA240_GAIN = 20  # of the A1
 LOGIC_V = 3.3
 MIDDLE_V = LOGIC_V / 2
 
-_HARDWARE_TRIP = 1.07  # of the firmware's
+_HARDWARE_TRIP = 1.07  # the guard's trip current, as a multiple of the firmware's
 _MONITOR_SUPPLY_V = 24
 _INA226_PINS = ("GND", "VS", "SDA", "SCL")  # also the order in which they strap its address
 
@@ -19,7 +19,7 @@ def gp(board: Board, key: str) -> str:
 
 
 def adc_input(s: Sheet, at: Point, net: str) -> None:
-    """A series resistor and a clamp ahead of an ADC pin, 5 long."""
+    """Draw a series resistor and a clamp ahead of an ADC pin, 5 grid units long."""
     x, y = at
     s.part("R", at, (x + 2.5, y), "470 Ω")
     s.wire((x + 2.5, y), (x + 3, y), (x + 5, y))
@@ -30,7 +30,10 @@ def adc_input(s: Sheet, at: Point, net: str) -> None:
 
 
 def difference(s: Sheet, at: Point, nets: tuple[str, str, str], gain: float, label: str) -> None:
-    """`nets` are plus, minus and reference. The output is 7 along from `at`."""
+    """Draw a difference amplifier, with its output 7 grid units to the right of `at`.
+
+    `nets` are plus, minus and reference.
+    """
     x, y = at
     input_ohm = 200e3
     s.amplifier((x + 4.5, y), "")
@@ -46,7 +49,7 @@ def difference(s: Sheet, at: Point, nets: tuple[str, str, str], gain: float, lab
 
 
 def ina240(s: Sheet, at: Point, shunt: str, out: str, reference: str = "") -> None:
-    """Without a reference net, zero lies at half the supply."""
+    """Draw an INA240. Without a reference net, its zero lies at half the supply."""
     left = [("IN+", f"{shunt}+"), ("IN-", f"{shunt}-"), ("VS", "3V3"), ("GND", "GND")]
     right = [("OUT", out), ("REF1", reference or "3V3"), ("REF2", reference or "GND")]
     s.chip(at, "INA240A1", left, right, 3)
@@ -92,7 +95,7 @@ def window(s: Sheet, at: Point, zero_v: float, v_per_a: float, trip_a: float) ->
 
 
 def ina226(s: Sheet, at: Point, address: int, shunt: str, nets: tuple[str, str, str, str]) -> None:
-    """`nets` are its ground, its supply, SDA and SCL."""
+    """Draw an INA226. `nets` are its ground, its supply, SDA and SCL."""
     left = [("IN+", f"{shunt}+"), ("IN-", f"{shunt}-"), ("A1", nets[address >> 2 & 3])]
     left += [("A0", nets[address & 3]), ("VBUS", nets[0])]
     s.chip(at, f"INA226 at 0x{address:02x}", left, list(zip(_INA226_PINS, nets, strict=True)), 3)
@@ -111,7 +114,7 @@ def pull_ups(s: Sheet, at: Point, nets: tuple[str, str, str, str]) -> None:
 
 
 def thermistor(s: Sheet, at: Point, board: Board, nets: tuple[str, str, str], place: str) -> None:
-    """`nets` are the supply, the input and the return. It is 6 long."""
+    """Draw a thermistor's divider, 6 grid units long. `nets` are supply, input and return."""
     x, y = at
     values = board["thermistor"]
     s.net(at, nets[0], "left")

@@ -114,7 +114,7 @@ class Sheet:
     def mosfet(
         self, drain: Point, label: str, gate_net: str = "", upside_down: bool = False
     ) -> Point:
-        """Its source is 2 below the drain, or 2 above. Returns the gate, which is on the left."""
+        """Draw a MOSFET with its source 2 below the drain, or 2 above. Returns the gate's point."""
         symbol = elm.NMos(diode=True).scale(1.2)
         gate = self._place(
             symbol.flip() if upside_down else symbol, drain, "gate", "drain", "source"

@@ -145,9 +145,7 @@ class Run(Simulation):
         return plant.started_ns
 
     def _keep_streaming(self) -> None:
-        """Ask for samples again after each boot, as a restarted firmware has stopped sending
-        them.
-        """
+        """Ask for samples again after each boot, as a restarted firmware sends none."""
         if self._streaming_boot != self.telemetry.boots:
             self._streaming_boot = self.telemetry.boots
             self.engine.send(f"stream {round(1000 * self._stream_period_s())}\n".encode())

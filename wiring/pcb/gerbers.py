@@ -20,7 +20,7 @@ _BOARD, _COPPER, _PAD, _INK, _HOLE = "#0f4023", "#2a7d46", "#d9b35b", "#ffffff",
 
 
 def pack(folder: Path, archive: Path) -> None:
-    """With no dates, so that the same design gives the same file."""
+    """Zip the Gerbers without dates, so that the same design gives the same file."""
     with zipfile.ZipFile(archive, "w") as packed:
         for path in sorted(folder.iterdir()):
             text = re.sub(r"(?m)^.*(CreationDate|\bdate ).*\n", "", path.read_text("utf-8"))
@@ -42,7 +42,7 @@ def pads(gerber: str) -> Iterator[tuple[str, str, float, float]]:
 
 
 def _draw(picture: Path, colours: Mapping[Path, str], per_mm: int, *options: str) -> None:
-    """The first layer is on top."""
+    """Render these layers to a picture with gerbv. The first layer is on top."""
     inches = round(SIZE_MM / 25.4, 4)
     command = ["gerbv", "-x", "png", "-o", str(picture), "-B", "0", "-O", "0x0", *options]
     command += ["-D", str(25.4 * per_mm), "-W", f"{inches}x{inches}"]
@@ -59,7 +59,7 @@ def _layer(folder: Path, name: str) -> Path:
 
 
 def draw_sides(folder: Path, pictures: Path) -> None:
-    """Each as one sees it."""
+    """Draw the top and the bottom of the board, each as it looks from that side."""
     for side, picture in (("F", pictures / "top.png"), ("B", pictures / "bottom.png")):
         layers = {"PTH": _HOLE, "NPTH": _HOLE, f"{side}_SilkS": _INK}
         layers |= {f"{side}_Mask": _PAD, f"{side}_Cu": _COPPER}
@@ -70,7 +70,7 @@ def draw_sides(folder: Path, pictures: Path) -> None:
 
 
 def draw_layers(folder: Path, pictures: Path) -> dict[str, NDArray[np.bool_]]:
-    """Each in black and white. Returns them with y upwards."""
+    """Draw each layer in black and white, and return them as arrays with y upwards."""
     layers = {}
     for path in sorted(folder.iterdir()):
         picture = pictures / f"{path.stem}.png"

@@ -96,7 +96,7 @@ EFUSE = _item(
     0.9,
     pins("GND! dVdt EN< IN! OUT* FLT ILM OVLO< PAD!"),
     "Package_SO:Texas_HSOP-8-1EP_3.9x4.9mm_P1.27mm",
-    # It limits at limit_v / R + limit_a. Both of its inputs switch at threshold_v.
+    # The current limit is limit_v / R + limit_a. Both of the chip's inputs switch at threshold_v.
     values={
         "ohm": 0.089,
         "limit_v": 903,

@@ -42,7 +42,7 @@ def children(node: list[Any], kind: str) -> list[list[Any]]:
 
 
 def project_files() -> dict[str, str]:
-    """By their paths in the project's folder. The rules are within a cheap two-layer service's."""
+    """The project's files, by their paths. The design rules suit a cheap two-layer service."""
     rules = {
         "min_clearance": layout.CLEARANCE_MM,
         "min_track_width": layout.SIGNAL_MM,
@@ -95,7 +95,7 @@ def _pico_footprint() -> str:
 
 
 def check_pins() -> None:
-    """Holds the pins of each chip that KiCad's library has to their names there."""
+    """Check each chip's pin names against its symbol in KiCad's library, if it has one."""
     for item in PCB.shopping:
         if not item.symbol:
             continue
@@ -119,7 +119,7 @@ def check_pins() -> None:
 
 
 def _named(net: str) -> str:
-    """As KiCad names the net that has this label in the schematic."""
+    """KiCad's name for the net that has this label in the schematic."""
     return net if net in ("", "GND") else "/" + net
 
 

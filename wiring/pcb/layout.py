@@ -63,7 +63,7 @@ def points(text: str) -> list[Point]:
 
 
 def entries(text: str) -> list[list[str]]:
-    """The words of each entry. Semicolons and line ends part them."""
+    """Split the text into entries at semicolons and line ends, and each entry into words."""
     return [entry.split() for entry in text.replace("\n", ";").split(";") if entry.strip()]
 
 
@@ -200,7 +200,8 @@ PLANES = [
     ("F", points("0,68 11,68 11,78.6 0,78.6")),
 ]
 
-# Under U2 and U9 to carry their heat to the plane, and wherever a power current enters it.
+# Vias lie under U2 and U9 to carry their heat to the ground plane, and wherever a power current
+# enters that plane.
 VIAS = [
     ("GND", point)
     for point in points(

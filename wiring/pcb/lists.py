@@ -16,7 +16,7 @@ def bought(by_hand: bool) -> dict[Item, int]:
 
 
 def parts_csv() -> str:
-    """What the board house fits."""
+    """The list of the parts that the board house fits."""
     heads = ("Comment", "Designator", "Footprint", "Quantity", "Manufacturer", "MPN")
     rows = [
         (
@@ -33,7 +33,7 @@ def parts_csv() -> str:
 
 
 def placement_csv() -> str:
-    """From the bottom left corner, as the Gerbers are. The angles are KiCad's."""
+    """The parts' positions from the bottom left corner, as in the Gerbers, with KiCad's angles."""
     rows = [
         (ref, f"{x:.3f}mm", f"{layout.SIZE_MM - y:.3f}mm", "Top", angle)
         for item in bought(by_hand=False)
@@ -65,7 +65,7 @@ def parts_table() -> str:
 
 
 def gpios() -> dict[str, int]:
-    """For each key of the board file's [pins]."""
+    """The GPIO number for each key of the board file's [pins]."""
     return {
         key: int(end.pin.name.removeprefix("GP"))
         for net, key in PIN_KEYS.items()
@@ -84,7 +84,7 @@ def with_pins(board_file: str) -> str:
 
 
 def track_ohms(net: str) -> float:
-    """Of its wide tracks, end to end."""
+    """The resistance of a net's wide tracks, end to end."""
     return sum(track.ohms() for track in layout.POWER if track.net == net)
 
 

@@ -105,7 +105,7 @@ def _add_labels(board: Any, labels: list[Any]) -> None:
 
 
 def _trim_silk(board: Any) -> None:
-    """What a part that overhangs the edge would print beyond it goes to the drawing instead."""
+    """Move silkscreen that overhangs the board's edge to the drawing layer."""
     outline = board.GetBoardEdgesBoundingBox()
     for part in board.GetFootprints():
         for shape in part.GraphicalItems():
@@ -114,7 +114,7 @@ def _trim_silk(board: Any) -> None:
 
 
 def _spots(box: Any, half: int) -> Iterator[tuple[int, int, int]]:
-    """For a reference of this half length: above, below and beside the part, and then within it."""
+    """Yield the places to try for a reference: above, below and beside the part, then within it."""
     x, y, gap = box.GetCenter().x, box.GetCenter().y, mm(0.6)
     yield from ((x, box.GetTop() - gap, 0), (x, box.GetBottom() + gap, 0))
     yield from ((box.GetLeft() - half, y, 0), (box.GetRight() + half, y, 0))
@@ -123,7 +123,7 @@ def _spots(box: Any, half: int) -> Iterator[tuple[int, int, int]]:
 
 
 def _print_references(board: Any, unmarked: list[str]) -> None:
-    """Each goes at the first spot beside its part that is free. Large parts choose first."""
+    """Print each reference at the first free spot beside its part. Large parts choose first."""
     parts = sorted(board.GetFootprints(), key=lambda f: (-f.GetArea(), f.GetReference()))
     shapes = [*board.GetDrawings(), *(shape for part in parts for shape in part.GraphicalItems())]
     taken = [each.GetEffectiveShape() for each in shapes if each.GetLayer() == pcbnew.F_SilkS]

@@ -40,7 +40,7 @@ _COIL = [
     for n in range(4)
     for k in range(7)
 ]
-# By the letters of the reference. Pin 1 is on the left.
+# The symbols with two legs, by the letters of the reference. Pin 1 is on the left.
 _TWO_LEGS = {
     "R": _lines(_BODY),
     "RT": _lines(f"{_BODY}; -1,0.8 -0.6,0.8 0.8,-0.8"),
@@ -61,7 +61,7 @@ _TOWARDS = {"right": (1, 0), "left": (-1, 0), "down": (0, 1), "up": (0, -1)}
 
 
 def symbol(part: Part, pose: str) -> Symbol:
-    """`pose` is the way from pin 1 to pin 2, or from a gate to its channel.
+    """Build a part's symbol. `pose` is the direction from pin 1 to pin 2, or gate to channel.
 
     For a box it lists the left pins, a slash and the right pins, with a dot for a gap.
     """

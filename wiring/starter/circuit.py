@@ -46,7 +46,7 @@ _PARTS = [
 ]
 
 _RUNS = [
-    # The link. The grounds meet at C1, so that no current of the link's flows in a sensor's.
+    # The link. The grounds meet at C1, so that the link's current stays out of the sensors' ground.
     Run("GND", "C1.- W1.2", thick=True),
     Run("GND", "C1.- U2.GND U2.AS", thick=True),
     Run("GND", "C1.- D3.plain", thick=True),

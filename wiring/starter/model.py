@@ -27,7 +27,7 @@ class Item:
     # For a circuit board, where `order` is the maker's part number:
     maker: str = ""
     footprint: str = ""  # in KiCad's library, as LIBRARY:NAME
-    symbol: str = ""  # likewise; `make pcb` holds the pins to it
+    symbol: str = ""  # also as LIBRARY:NAME; `make pcb` checks the pins against it
     by_hand: bool = False  # the user solders it, and not the board house
 
 

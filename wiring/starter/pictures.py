@@ -146,7 +146,7 @@ def pins(rig: Netlist) -> str:
 
 
 def _card(picture: _Picture, rig: Netlist, part: Part, x: float, top: float) -> int:
-    """Returns its height."""
+    """Draw one part with the net at each of its pins, and return the drawing's height."""
     item, half = part.item, 78
     address = "" if part.address is None else f" at {part.address:#x}"
     picture.text(x, top + 8, f"{part.ref}: {item.name}{address} ({part.job})")

@@ -124,9 +124,7 @@ class LadderCircuit(Plant):
         self._stuck_gates = sum(3 << 2 * k for k in self._faulty.stuck)
 
     def _powered(self) -> bool:
-        """Time 0 is the first pulse after the firmware's own tests. See _conduct() if none
-        comes.
-        """
+        """Time 0 is the first pulse after the firmware's tests. See _conduct() if none comes."""
         return bool(self.gates) and self._past_tests()
 
     def _past_tests(self) -> bool:

@@ -39,9 +39,7 @@ class HalfBridge:
         self._off_ns = {UPPER: -NEVER, LOWER: -NEVER}
 
     def run_to(self, t_ns: int) -> None:
-        """Advance the choke's current. Keep steps to microseconds, as voltages are held
-        constant.
-        """
+        """Advance the choke's current. Keep steps to microseconds, as voltages are held fixed."""
         dt_s, self._now_ns = (t_ns - self._now_ns) * 1e-9, t_ns
         gates, amps = self._gates, self.amps
         if gates:

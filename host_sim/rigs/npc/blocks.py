@@ -74,9 +74,7 @@ class Blocks:
             self._withstand(lower_as, upper_as, dt_s)
 
     def pass_means(self, amps: Sequence[float], shorted_share: float, dt_s: float) -> None:
-        """Pass mean currents. The blocks in `shorted` are shorted for `shorted_share` of the
-        time.
-        """
+        """Pass mean currents. Blocks in `shorted` are shorted for `shorted_share` of the time."""
         charge_as, volts = [each * dt_s for each in amps], [0.0, 0.0]
         for k in self.open:
             volts[k], charge_as[k] = self.stray_v(k) + charge_as[k] / self._farads, 0.0

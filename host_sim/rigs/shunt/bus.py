@@ -121,9 +121,7 @@ class Bus:
         return duties if flows_s == dt_s else self.average(law, dt_s - flows_s)
 
     def _thevenin(self, k: int) -> tuple[float, float]:
-        """Group k's EMF and resistance as seen from the board, with its neighbours' last
-        currents.
-        """
+        """Group k's EMF and resistance seen from the board, at its neighbours' last currents."""
         group, amps, below, above = self._groups[k], self.amps, self._taps[k], self._taps[k + 1]
         return group.emf_v - below * amps[k - 1] - above * amps[k + 1], group.ohms + below + above
 

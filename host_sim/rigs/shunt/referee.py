@@ -18,9 +18,7 @@ class FlybackReferee:
         self.most_running = 0
 
     def running(self, t_ns: int, count: int) -> None:
-        """Record a breach if all converters run, as nothing then bounds the recirculating
-        current.
-        """
+        """Record a breach if all converters run, as nothing then bounds the string's current."""
         if count > self.most_running:
             self.most_running = count
         if count == len(self._bus.volts):
