@@ -10,9 +10,7 @@ _KINDS = {"<": "input", ">": "output", "=": "bidirectional", "!": "power_in", "*
 
 
 def pins(names: str) -> list[Pin]:
-    """Pins from their names, in the order of their numbers. A mark from _KINDS may follow a
-    name.
-    """
+    """Pins from their names, in order of number. A mark from _KINDS may follow a name."""
     return [
         Pin(str(number), name.rstrip("".join(_KINDS)), _KINDS.get(name[-1], "passive"))
         for number, name in enumerate(names.split(), 1)

@@ -15,7 +15,7 @@ LEAST_G, MOST_G = 0.6, 2.5  # the limits of g, the nominal capacity over the tru
 # The largest drain that may bypass the current sensors, in full charges a second (1.1 % an hour).
 WORST_DRAIN = 3e-6
 
-# Assumed if a profile gives none: LiFePO4's, as a share of the voltage.
+# The hysteresis to allow for if a profile gives none: LiFePO4's, as a share of the voltage.
 _UNKNOWN_HYSTERESIS = const(0.007)
 _LASTING_C_RATE = const(0.5)  # the strongest sustained load; anything more is taken for a pulse
 _LASTING_S = const(600)
@@ -80,7 +80,7 @@ class CellModel:
         """The model's states for a fully rested cell, which step() takes as `memory`.
 
         They are each RC pair's voltage, the filtered current that drives diffusion, and the
-        hysteresis state. step() indexes them from the end, so they may be the tail of a longer
+        hysteresis state h. step() indexes them from the end, so they may be the tail of a longer
         array.
         """
         return array("f", [0] * (len(self._pairs) + 2))
@@ -110,9 +110,7 @@ class CellModel:
         make      see make_error()
         """
         side = 1 if amps > 0 else -1
-        memory[-1] = hysteresis = side + (memory[-1] - side) * exp(
-            -abs(change) / self.hysteresis_width
-        )
+        memory[-1] = h = side + (memory[-1] - side) * exp(-abs(change) / self.hysteresis_width)
         own_a, reading_a, axis = amps * self._scale, reading_a * self._scale, self.soc
         n, along = locate(axis, soc)
         fast_v = slow_v = rise = lag = 0.0
@@ -136,9 +134,9 @@ class CellModel:
             n, along = locate(axis, soc + lag)
         from_v, rise_v = self.ocv_v[n], self.ocv_v[n + 1] - self.ocv_v[n]
         slope = rise_v / (axis[n + 1] - axis[n])
-        rested_v = from_v + along * rise_v + self.hysteresis_v * hysteresis
+        rested_v = from_v + along * rise_v + self.hysteresis_v * h
         # Most curves are measured in a discharge, so unknown hysteresis matters more in a charge.
-        bias_v = 0.22 * (self.error_v + self.unknown_v * (1.5 + hysteresis / 2))
+        bias_v = 0.22 * (self.error_v + self.unknown_v * (1.5 + h / 2))
         make = between(self._make_error_pct, n, along) / 100 if self._make_error_pct else 0.0
         return rested_v, slope, fast_v, slow_v, slope * abs(lag), rise, bias_v, make
 
