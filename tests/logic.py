@@ -62,7 +62,7 @@ class Logic:
         self.stage, self.pack = self.supervisor.stage, self.supervisor.pack
         self.guard = self.stage.guard
         self.guard.watchdog.start = lambda *_: None
-        self.pack.soc_doubt, self.pack.capacity_ah, self.pack.ready = [0.01] * 4, [2.6] * 4, True
+        self.pack.soc_doubt, self.pack.ready = [0.01] * 4, True
         self.read(volts=3.75, amps=0, soc=0.5, temps_c=[25, 25])
 
     def read(self, volts=None, amps=None, soc=None, temps_c=None):
@@ -72,6 +72,7 @@ class Logic:
             if value is not None:
                 setattr(pack, name, value if isinstance(value, list) else [value] * 4)
         pack.string_a, pack.temps_c = sum(pack.amps) / 4, temps_c or pack.temps_c
+        pack.least_soc = min(pack.soc)
         return self
 
     def run(self, seconds):

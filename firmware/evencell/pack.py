@@ -43,6 +43,7 @@ class Pack:
         # Two cells whose charges differ by less than the sum of their doubts may be level.
         self.soc_doubt = array("f")
         self.shared_doubt = 0.0  # and all charges may be off together by this much more
+        self.least_soc = 0.0  # what the emptiest cell holds at worst: see gauge/floor.py
         self.hysteresis_v = array("f")  # how far each cell is believed to rest above its curve
         self.capacity_ah = array("f")  # as learned
         self.learned_ohms = array("f")  # series resistance, as it would be at 25 C

@@ -47,7 +47,8 @@ class Supervisor:
     ) -> None:
         self._board, self._log = board, log
         self._guard = guard = Guard(board["pins"])
-        self._models = models = cell_models(board)
+        models = cell_models(board)
+        self._model = models[0]
         self.pack = pack = Pack([model.series_ohm for model in models], calibration)
         self.gauge = Gauge(models, pack, estimates)
         self.watch = Watch()
@@ -241,7 +242,7 @@ class Supervisor:
         elif mode == SERVICE:
             from evencell.unattended.service import Service
 
-            self._service = Service(self.stage, target, self._charger, self._models)
+            self._service = Service(self.stage, target, self._charger, self._model)
             self._enter(SERVICE, "charging")
         else:
             if target.loaded and self._guard.load:

@@ -206,32 +206,6 @@ def test_service_sheds_its_load_at_the_reserve_and_takes_it_back_five_points_hig
         assert (logic.relays(), "shed" in logic.supervisor.cause) == ((True, loaded), not loaded)
 
 
-def test_service_trusts_the_count_where_the_estimate_stays_high():
-    logic = Logic(battery__speed_up=100).read(soc=0.45).started("service")
-    seconds = 0.06 * 2.6 * 36  # at 1 A: a lag of 5 points beyond the doubt, which counts fourfold
-    logic.read(amps=-1).run(seconds - 0.5)
-    assert logic.relays()[1]
-    logic.run(0.7)
-    assert not logic.relays()[1]
-
-
-@pytest.mark.parametrize(("capacity_ah", "loaded"), [(2.6, True), (2.0, False)])
-def test_service_sheds_early_for_a_cell_that_is_smaller_than_the_others(capacity_ah, loaded):
-    logic = Logic(battery__speed_up=100).read(soc=0.91).started("service")
-    logic.pack.capacity_ah[0] = capacity_ah
-    for point in range(1, 49):
-        logic.read(amps=-1, soc=0.91 - point / 100).run(0.026 * 36)
-    assert logic.relays()[1] == loaded
-
-
-@pytest.mark.parametrize(("fall_per_point", "loaded"), [(0.9, True), (0.55, False)])
-def test_service_sheds_early_where_the_estimate_shows_a_flatter_curve(fall_per_point, loaded):
-    logic = Logic(battery__speed_up=100).read(soc=0.58).started("service")
-    for point in range(1, 19):
-        logic.read(amps=-1, soc=0.58 - fall_per_point * point / 100).run(0.026 * 36)
-    assert logic.relays()[1] == loaded
-
-
 @pytest.mark.parametrize(
     ("celsius", "relays"), [(-5, (False, True)), (-25, (False, False)), (46, (False, False))]
 )

@@ -23,7 +23,7 @@ class Floor:
     def __init__(self, pack: "Pack", models: "list[CellModel]") -> None:
         self._pack = pack
         self._per_mas = sum([model.per_mas for model in models]) / len(models)
-        self._counted = self._worn = 1.0  # the charge by the count alone, in new and in worn cells
+        self.counts = 1.0, 1.0  # the charge by the coulomb count alone, in new and in worn cells
 
     def step(self, dt_ms: int) -> float:
         pack, estimate, cells = self._pack, min(self._pack.soc), len(self._pack.soc)
@@ -33,7 +33,7 @@ class Floor:
             least = most = estimate
         # The gauge learns how the capacities compare long before it knows their size.
         worn_share = _LEAST_CAPACITY * pack.capacity_ah[k] * cells / sum(pack.capacity_ah)
-        self._worn = within(least, self._worn + pack.amps[k] * per_a / worn_share, most)
-        self._counted = within(least, self._counted + sum(pack.amps) / cells * per_a, most)
-        misread = _MISREAD_PER_LAG * (estimate - self._counted)
-        return max(least, min(estimate, self._worn, estimate - misread))
+        new = within(least, self.counts[0] + sum(pack.amps) / cells * per_a, most)
+        worn = within(least, self.counts[1] + pack.amps[k] * per_a / worn_share, most)
+        self.counts = new, worn
+        return max(least, min(estimate, worn, estimate - _MISREAD_PER_LAG * (estimate - new)))

@@ -5,6 +5,7 @@ from array import array
 from micropython import const
 
 from evencell.gauge.estimator import Estimator
+from evencell.gauge.floor import Floor
 from evencell.gauge.kept import Kept, packed
 from evencell.gauge.level import END_DOUBT, Level
 from evencell.gauge.model import CellModel, within
@@ -68,6 +69,7 @@ class Gauge:
             self.notice = "the kept estimates are damaged"
         self._models = models
         self._pack = pack
+        self._floor = Floor(pack, models)
         self._period_ms = _PERIOD_MS / models[0].speed_up
         # Each cell's charge since its estimator's last step, in full charges.
         self._counts = array("f", [0] * len(models))
@@ -120,7 +122,8 @@ class Gauge:
         for k, (cell, volts) in enumerate(zip(self._cells, pack.own_v())):
             cells.append(packed((volts,) + cell.kept() + self._wear.measured(k)))
             cells[k][1] = packed([within(0, cell.soc() + self._counts[k], 1)])[0]
-        return {"level": packed(self._level.kept()), "current": True, "cells": cells}
+        level, floor = packed(self._level.kept()), packed(self._floor.counts)
+        return {"level": level, "floor": floor, "current": True, "cells": cells}
 
     def _check_kept(self, kept: Kept) -> None:
         """Compare the saved estimates with the present voltages, and drop what no longer fits.
@@ -169,12 +172,13 @@ class Gauge:
         self._wear = Wear(pack.soc, self._level.read_bound)
         if kept:
             self._recall(kept)
-        pack.shared_doubt = self._level.doubt
+        pack.shared_doubt, pack.least_soc = self._level.doubt, self._floor.step(0)
 
     def _recall(self, kept: Kept) -> None:
         pack, self._kept = self._pack, None
         if kept.current:
             self._level.recall(*kept.level)
+            self._floor.counts = kept.floor
             pack.soc = [within(0, soc + self._level.shift, 1) for soc in pack.soc]
         for k in range(len(pack.soc)):
             self._wear.recall(k, *kept.cell(k)[10:])
@@ -242,6 +246,7 @@ class Gauge:
         if step := level.shift - before:
             for k, charge in enumerate(pack.soc):
                 pack.soc[k] = charge + step
+        pack.least_soc = self._floor.step(elapsed_ms)
 
     def _update_wear(self, k: int, dt_s: float) -> None:
         pack, model, level, wear = self._pack, self._models[k], self._level, self._wear

@@ -1,7 +1,6 @@
 """`start service`: the load stays on, and the source keeps the pack charged whenever it can."""
 
 from evencell.charge import BALANCE, CHARGE, DISCHARGE
-from evencell.gauge.floor import Floor
 from evencell.margins import UNMEASURED
 from evencell.states import DONE, FLOAT, IDLE
 from evencell.timing import MINUTE_MS, OnDelay, cell_ms
@@ -21,16 +20,15 @@ _STOP_THE_LOAD = ("discharge-temperature", "cell-low")
 
 class Service:
     def __init__(
-        self, stage: "Stage", target: "Target", charger: "Charger", models: "list[CellModel]"
+        self, stage: "Stage", target: "Target", charger: "Charger", model: "CellModel"
     ) -> None:
         assert stage.guard.load
         self._stage, self._pack, self._load = stage, stage.pack, stage.guard.load
         self._target, self._charger = target, charger
         self._cutoff_v: float = stage.board["discharge"]["cutoff_v"]
         self._reserve: float = stage.board["discharge"]["reserve_pct"] / 100
-        self._reserve_v = models[0].least_rested_v(self._reserve)
+        self._reserve_v = model.least_rested_v(self._reserve)
         self._off = OnDelay(cell_ms(stage.board, _LEAST_OFF_MS))
-        self._floor = Floor(stage.pack, models)
         self._shed = False
         charger.reset()
 
@@ -68,7 +66,7 @@ class Service:
 
     def _switch_load(self, dt_ms: int) -> None:
         """The voltage backs the estimate up. The drop in an old cell is added back to it."""
-        pack, soc = self._pack, self._floor.step(dt_ms)
+        pack, soc = self._pack, self._pack.least_soc
         volts = min(pack.lowest_v())
         drop_v = UNMEASURED * max(pack.ohms) * max(0, -min(pack.amps))
         empty = soc <= self._reserve or volts + drop_v <= self._reserve_v or volts <= self._cutoff_v

@@ -82,7 +82,7 @@ class Policy:
         self._slack_v: float = 4 * curve.get("hysteresis_v", 0) + 2 * curve["error_v"]
         # A steep curve is a small capacitor. Over the loop's delay it acts as this much resistance.
         volts_per_as = (curve["ocv_v"][-1] - curve["ocv_v"][-2]) / (1 - curve["soc_pct"][-2] / 100)
-        self._steep_ohm: float = _LEVEL_DELAY_S * volts_per_as / self._capacity_as
+        self.steep_ohm: float = _LEVEL_DELAY_S * volts_per_as / self._capacity_as
         self._min_v: float = board["profile"]["limits"]["min_v"]
         self._hold_v: float = _HOLD_SHARE * board["profile"]["limits"]["trip_v"]
         self._held = [0.0] * battery["cells"]  # the share of the source's current kept from each
@@ -185,7 +185,7 @@ class Policy:
         self._uneven = max(own_v) - min(own_v) > (_LEVEL_V if self._uneven else start_v)
         if not self._uneven:
             return [0.0] * len(volts)
-        ohms = [r + self._steep_ohm for r in ohms]
+        ohms = [r + self.steep_ohm for r in ohms]
         level_v = sum([v / r for v, r in zip(own_v, ohms)]) / sum([1 / r for r in ohms])
         return [_LEVEL_GAIN * (level_v - v) / r for v, r in zip(own_v, ohms)]
 

@@ -227,13 +227,11 @@ class PowerStage(Stage):
             self._begin_survey()
 
     def _spare_the_highest(self) -> None:
-        """The links stop if they lift it by more than the room that it has left.
-
-        A cold cell can polarise faster than they would ramp down.
-        """
+        """The links ramp down slowly, so they stop if they would lift it to its trip meanwhile."""
         pack, self._plan_due_ms = self.pack, 0
         k = pack.volts.index(max(pack.volts))
-        if pack.volts[k] - self._monitor.volts[k] > max(0, self._trip_v - pack.volts[k]):
+        rise_v = (pack.amps[k] - pack.string_a) * (pack.ohms[k] + self._policy.steep_ohm)
+        if rise_v > max(0, self._trip_v - pack.volts[k]):
             self._links.stop()
             self._duties = []
             self._bridges.switch([])
