@@ -8,14 +8,17 @@ from logic import Logic, module
 POINT_MS = 0.026 * 3600 * 1000  # at 1 A, in a cell of 2.6 Ah
 
 
-def after_a_discharge(from_soc, points, fall_per_point, capacities_ah=(2.6,) * 4):
-    """The estimates fall by `fall_per_point` for each point that the current sensor counts."""
+def after_a_discharge(from_soc, points, fall_per_point, capacities_ah=(2.6,) * 4, back=0):
+    """The estimates move by `fall_per_point` for each point that the current sensor counts."""
     logic = Logic().read(soc=from_soc)
     logic.pack.capacity_ah = capacities_ah
     floor = module("gauge.floor").Floor(logic.pack, module("gauge.model").cell_models(logic.board))
     least = floor.step(0)
     for point in range(1, points + 1):
         logic.read(amps=-1, soc=from_soc - fall_per_point * point / 100)
+        least = floor.step(POINT_MS)
+    for _ in range(back):
+        logic.read(amps=1, soc=logic.pack.soc[0] + fall_per_point / 100)
         least = floor.step(POINT_MS)
     return least
 
@@ -37,6 +40,10 @@ def test_it_allows_more_for_a_cell_that_is_smaller_than_the_others():
 def test_an_estimate_that_lags_the_count_shows_a_flatter_curve():
     """A LiPo at 37 % reads as 58 % on the nmc profile, and at 19 % as 48 %."""
     assert after_a_discharge(0.58, 18, 10 / 18) <= 0.25
+
+
+def test_it_rises_with_the_estimate_of_worn_cells_in_a_charge():
+    assert after_a_discharge(0.5, 20, 1.25, back=8) == pytest.approx(0.35)
 
 
 @pytest.mark.slow
