@@ -82,13 +82,6 @@ def assert_refused(outcome, *words):
     assert all(word in err for word in words), err
 
 
-def assert_free_heap(free_bytes, least_kb, target_kb):
-    """Under the first it is a failure. Under the second it is a target that is still missed."""
-    assert free_bytes >= least_kb * 1024
-    if free_bytes < target_kb * 1024:
-        pytest.xfail(f"{free_bytes // 1024} KB of the heap is free, and the target is {target_kb}")
-
-
 def fault_names(result):
     return [fault["name"] for fault in result.summary["faults"]]
 

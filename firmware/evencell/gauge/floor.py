@@ -24,7 +24,7 @@ class Floor:
         self._pack = pack
         self._per_mas = sum([model.per_mas for model in models]) / len(models)
         self.counts = 1.0, 1.0  # the charge by the coulomb count alone, in new and in worn cells
-        self._lag = _MOST_MISREAD  # of the estimate behind the first, in the last discharge
+        self._lags = _MOST_MISREAD, _MOST_MISREAD  # of the estimate, in the last discharge
 
     def step(self, dt_ms: int) -> float:
         pack, estimate, cells = self._pack, min(self._pack.soc), len(self._pack.soc)
@@ -37,8 +37,8 @@ class Floor:
         new = within(least, self.counts[0] + sum(pack.amps) / cells * per_a, most)
         worn = within(least, self.counts[1] + pack.amps[k] * per_a / worn_share, most)
         if sum(pack.amps) < 0:
-            self._lag = estimate - new
-        else:  # a small cell's estimate outruns the count in a charge, which shows no flat curve
-            new = max(new, estimate - self._lag)
+            self._lags = estimate - new, estimate - worn
+        else:  # only a discharge can show either, so at other times a rise of the estimate is real
+            new, worn = max(new, estimate - self._lags[0]), max(worn, estimate - self._lags[1])
         self.counts = new, worn
         return max(least, min(estimate, worn, estimate - _MISREAD_PER_LAG * (estimate - new)))

@@ -7,7 +7,7 @@ import pytest
 
 from harness.ac_direct import behind_transformer, random_pack
 from harness.emulated import under_load
-from helpers import Probed, assert_free_heap, fault_names, mean_amps, needs_emulator, run_of
+from helpers import Probed, fault_names, mean_amps, needs_emulator, run_of
 from host_sim import InputError, simulate
 from host_sim.paths import SCENARIOS
 from host_sim.rigs.ac_direct.figures import edge_errors_us, loads
@@ -148,7 +148,7 @@ def test_45_cells_keep_their_deadlines_and_fit_in_memory():
     assert (load.profile.lost_samples, load.profile.calls) == (0, 0)
     assert load.profile.longest_cycles <= 400
     assert load.longest_tick_ms <= 80  # a fifth is kept free, before the power is on too
-    assert_free_heap(load.free_bytes, 36, 44)  # a tick makes about 22 KB of garbage
+    assert load.free_bytes >= 44 * 1024  # a tick makes about 22 KB of garbage
 
 
 @pytest.mark.parametrize(("profile", "charge_v"), [("lifepo4", 3.55), ("lto", 2.8)])

@@ -8,7 +8,6 @@ from harness.emulated import under_load
 from helpers import (
     EMULATOR,
     Probed,
-    assert_free_heap,
     firmware_module,
     needs_emulator,
     without_repeats,
@@ -138,4 +137,4 @@ def test_the_loop_keeps_its_period_while_core_0_collects_garbage_and_prints():
     assert profile.lost_samples == 0
     assert profile.longest_cycles <= 400
     assert profile.calls == 0
-    assert_free_heap(load.free_bytes, 68, 80)
+    assert load.free_bytes >= 80 * 1024

@@ -5,7 +5,7 @@ import pytest
 
 from harness.emulated import under_load
 from harness.shunt import gap, group_amps
-from helpers import EMULATOR, assert_free_heap, fault_names, needs_emulator
+from helpers import EMULATOR, fault_names, needs_emulator
 from host_sim import simulate
 
 
@@ -132,4 +132,4 @@ def test_both_cores_keep_their_budgets_with_66_cells():
     assert (load.profile.lost_samples, load.profile.calls) == (0, 0)
     assert load.profile.longest_cycles <= 1600
     assert load.longest_tick_ms <= 125  # half the watchdog's time
-    assert_free_heap(load.free_bytes, 54, 66)  # room for the garbage between two collections
+    assert load.free_bytes >= 66 * 1024  # room for the garbage between two collections
