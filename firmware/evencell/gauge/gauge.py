@@ -122,7 +122,7 @@ class Gauge:
         for k, (cell, volts) in enumerate(zip(self._cells, pack.own_v())):
             cells.append(packed((volts,) + cell.kept() + self._wear.measured(k)))
             cells[k][1] = packed([within(0, cell.soc() + self._counts[k], 1)])[0]
-        level, floor = packed(self._level.kept()), packed(self._floor.counts)
+        level, floor = packed(self._level.kept()), packed(self._floor.state)
         return {"level": level, "floor": floor, "current": True, "cells": cells}
 
     def _check_kept(self, kept: Kept) -> None:
@@ -178,7 +178,7 @@ class Gauge:
         pack, self._kept = self._pack, None
         if kept.current:
             self._level.recall(*kept.level)
-            self._floor.counts = kept.floor
+            self._floor.state = kept.floor
             pack.soc = [within(0, soc + self._level.shift, 1) for soc in pack.soc]
         for k in range(len(pack.soc)):
             self._wear.recall(k, *kept.cell(k)[10:])

@@ -2,7 +2,7 @@
 
     {"level": [shift, usual doubt, worst doubt, charge passed], "current": true, "cells": [...]}
 
-The optional key "floor" holds Floor.counts.
+The optional key "floor" holds Floor.state.
 
 Each cell's list holds its voltage, then Estimator.kept(), then Wear.measured(). Every number is in
 ten-thousandths. If "current" is false, charge has flowed since the save, so only the learned
@@ -52,8 +52,8 @@ class Kept:
         self._cells: list[list[int]] = stored["cells"]
         self.current = bool(stored["current"])
         self.level = [value / _SCALE for value in stored["level"]]
-        new, worn = stored.get("floor", (_SCALE, _SCALE))
-        self.floor = new / _SCALE, worn / _SCALE
+        new, worn, margin = stored.get("floor", (_SCALE, _SCALE, 0))
+        self.floor = new / _SCALE, worn / _SCALE, margin / _SCALE
         if len(self._cells) != cells or len(self.level) != 4 or max(map(abs, self.level)) > 9:
             raise ValueError
         for cell in self._cells:

@@ -42,6 +42,11 @@ def test_an_estimate_that_lags_the_count_shows_a_flatter_curve():
     assert after_a_discharge(0.58, 18, 10 / 18) <= 0.25
 
 
+def test_the_margin_for_a_flatter_curve_outlasts_a_short_charge():
+    shed_at = after_a_discharge(0.58, 18, 10 / 18)
+    assert after_a_discharge(0.58, 18, 10 / 18, back=6) == pytest.approx(shed_at + 0.06 * 10 / 18)
+
+
 def test_it_rises_with_the_estimate_of_worn_cells_in_a_charge():
     assert after_a_discharge(0.5, 20, 1.25, back=8) == pytest.approx(0.35)
 

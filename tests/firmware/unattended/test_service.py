@@ -44,7 +44,7 @@ def test_the_load_stays_on_while_the_source_comes_and_goes(rig):
 
 
 @pytest.mark.parametrize("rig", SERVING)
-def test_the_load_is_shed_at_the_reserve_and_is_back_after_a_tenth_of_a_charge(rig):
+def test_the_load_is_shed_at_the_reserve_and_is_back_five_points_higher(rig):
     with serving(rig, 30) as bench:
         bench.inject("source-loss")
         assert next_cause(bench, 100) == "charging; the load is shed"
@@ -52,7 +52,7 @@ def test_the_load_is_shed_at_the_reserve_and_is_back_after_a_tenth_of_a_charge(r
         shed_pct = min(bench.truth()["soc_pct"])
         bench.mend("source-loss")
         assert next_cause(bench, 200) == "charging"
-        assert (shed_pct, min(bench.truth()["soc_pct"])) == pytest.approx((25, 35), abs=2)
+        assert (shed_pct, min(bench.truth()["soc_pct"])) == pytest.approx((25, 30), abs=2)
 
 
 @pytest.mark.slow
