@@ -110,6 +110,7 @@ class Policy:
         volts: list[float],
         fed_v: list[float],
         ohms: list[float],
+        polarised: float,
         target: "Target",
         ending: bool,
     ) -> list[float]:
@@ -117,6 +118,7 @@ class Policy:
 
         `volts` were read in a pause, and `fed_v` is what they are or will be on the source. In a
         charge this takes current round a full cell. In a discharge it holds up an empty one.
+        A cell that is fed may rise `polarised` times as much as `ohms` says.
         """
         pack, charging, slack_v = self.pack, target.mode == CHARGE, self.slack_v(target.cell_v)
         self._landing_s = self._landings_s[target.mode != BALANCE]
@@ -138,7 +140,7 @@ class Policy:
         if not self._uneven:
             full_v *= 1 + _LEVEL_OVERSHOOT
         most_a = [
-            min((full_v - v) / r, max(0, (full_v - fed) / r), in_a)
+            min((full_v - v) / r, max(0, (full_v - fed) / r / polarised), in_a)
             for v, fed, r in zip(volts, fed_v, ohms)
         ]
         least_a = [max((self._floor_v - v) / r, out_a) for v, r in zip(volts, ohms)]

@@ -215,13 +215,13 @@ class PowerStage(Stage):
         if doubt > 1 and self.guard.source.closed and not self._relays[0]:
             self._links.stop()  # the source's step is about to show what the cells can take
             return
-        factor = max(1.1 * doubt, _POLARISED * source.has_rested())
+        polarised = _POLARISED if source.has_rested() else 1
+        factor = max(1.1 * doubt, polarised)
         fed_v = source.headroom.outlook_v(volts, factor) if source_to_come else volts
         ohms = [doubt * each for each in self.pack.ohms]
         ending = target.mode == CHARGE and source.is_ending()
-        self._links.wanted_a = wanted_a = self._policy.choke_amps(
-            volts, fed_v, ohms, target, ending
-        )
+        wanted_a = self._policy.choke_amps(volts, fed_v, ohms, polarised, target, ending)
+        self._links.wanted_a = wanted_a
         unmeasured = self._resistance.hampers(volts, target.cell_v) and any(wanted_a)
         if unmeasured and target.mode != DISCHARGE and not self.guard.source.closed:
             self._begin_survey()
