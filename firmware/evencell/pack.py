@@ -29,6 +29,7 @@ class Pack:
         self.input_cells = list(range(len(nominal_ohms)))  # the cell that each belongs to
         self.amps = [0.0] * len(nominal_ohms)
         self.ohms = nominal_ohms  # series resistance, measured where a stage can
+        self.ohms_drift = 1.0  # the factor in `ohms` for the change of temperature since then
         self.string_a = 0.0
         self.least_string_a = 0.0  # more is no offset. 0 where none can flow with the gates off
         self.read_in_pause = False  # `volts` are taken while no current flows

@@ -204,7 +204,7 @@ class Gauge:
         if level.idle:
             cell.rebase(model)
         if not pack.read_in_pause:
-            cell.hint(pack.ohms[k] / model.series_ohm, model, cold)
+            cell.hint(pack.ohms[k] / pack.ohms_drift / model.series_ohm, model, cold)
         soc, doubt, own_doubt, unsure_v, drift = cell.step(
             model, volts, reading_a, passed, dt_s, cold, wear.mean_factors
         )

@@ -6,7 +6,7 @@ The console and the panel give their commands here. Each returns why it was refu
 import gc
 
 from evencell import stages
-from evencell.charge import BALANCE, CHARGE
+from evencell.charge import BALANCE, CHARGE, SERVICE
 from evencell.config import settings
 from evencell.drivers.watchdog import WRITE_MS
 from evencell.safety.blackbox import BlackBox
@@ -248,8 +248,7 @@ class Controller:
         suspicious = leak.has_grown(history.lost_bp, not self._was_reset)
         history.news = history.news or suspicious
         if running and not stage.can_pause:
-            if suspicious and self.board["resume"] and history.is_due(stage.pack, False):
-                supervisor.wait("a cell may have a leak, and a reset must not hide that")
+            self._pause_to_write(suspicious)
         elif running:
             calm = supervisor.watch.quiet() and not stage.must_go_on()
             if calm and history.is_due(stage.pack, True):
@@ -264,6 +263,18 @@ class Controller:
             if history.is_due(stage.pack, False):
                 history.take(supervisor.gauge, leak)
                 history.write(stage.pack)
+
+    def _pause_to_write(self, suspicious: bool) -> None:
+        """Most stages must stop for a write. They do so only for what a reset must not lose."""
+        supervisor = self.supervisor
+        pack, load = supervisor.pack, supervisor.stage.guard.load
+        if not self.board["resume"]:
+            return
+        shed = supervisor.state == SERVICE and load and not load.closed
+        if suspicious and self.history.is_due(pack, False):
+            supervisor.wait("a cell may have a leak, and a reset must not hide that")
+        elif shed and pack.string_a < pack.least_string_a and self.history.has_moved(pack):
+            supervisor.wait("the pack is down to its reserve, and a reset must not hide that")
 
     def _outdate_estimates(self) -> None:
         """A stage that cannot pause for a write must not come back to an old charge."""

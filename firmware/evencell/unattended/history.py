@@ -95,9 +95,13 @@ class History:
         """While the rig runs, an event alone is not worth a pause."""
         if self._credit_ms < _WRITE_MS or not pack.soc:
             return False
+        return (self.news and not running) or self._unwritten_ms > _STALE_MS or self.has_moved(pack)
+
+    def has_moved(self, pack: "Pack") -> bool:
+        """A cell's charge has changed by enough for a write, and one may be made."""
         self._written_soc = self._written_soc or array("f", pack.soc)
-        if (self.news and not running) or self._unwritten_ms > _STALE_MS:
-            return True
+        if self._credit_ms < _WRITE_MS:
+            return False
         return any(abs(now - was) > _MOVED for now, was in zip(pack.soc, self._written_soc))
 
     def take(self, gauge: "Gauge", leak: "Leak") -> None:

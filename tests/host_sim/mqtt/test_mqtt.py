@@ -75,11 +75,11 @@ def test_a_charge_is_stopped_through_mqtt_and_the_link_outlives_each_part(broker
 
     def start_pico():
         words = ("starter-charge", "--engine", "averaged", "--speed", "10", "--port", port)
-        return stack.enter_context(command.evencell("emulate", *words))[0]
+        return stack.enter_context(evencell_process("emulate", *words))[0]
 
     def start_monitor(log):
         words = ("--device", device, "--mqtt", broker.url, "--log", tmp_path / log)
-        return stack.enter_context(command.evencell("monitor", *words))[0]
+        return stack.enter_context(evencell_process("monitor", *words))[0]
 
     def becomes(available, name):
         eventually(lambda: heard.last.get(availability) == available)

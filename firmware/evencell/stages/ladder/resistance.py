@@ -106,7 +106,8 @@ class Resistance:
         now_c, was_c = min(self._pack.temps_c), self._at_c
         if self.known and abs(now_c - was_c) > _SAME_K and LOWEST_C < now_c < HIGHEST_C:
             factor = exp(self._activation_k * (1 / (now_c + 273.15) - 1 / (was_c + 273.15)))
-            self._take([factor * ohms for ohms in self._pack.ohms])
+            self._pack.ohms, self._at_c = [factor * ohms for ohms in self._pack.ohms], now_c
+            self._pack.ohms_drift *= factor
 
     def _take(self, ohms: list[float]) -> None:
         least, most = _RANGE
@@ -114,4 +115,5 @@ class Resistance:
             max(least * nominal, min(each, most * nominal))
             for each, nominal in zip(ohms, self._nominal_ohms)
         ]
+        self._pack.ohms_drift = 1
         self.known, self._at_c = True, min(self._pack.temps_c)

@@ -15,7 +15,7 @@ LEASE_ROUNDS = const(15625)  # 250 ms
 TURN = const(1 << 28)  # one cycle of the reference's phase
 SINE_STEPS = const(1024)  # entries in a turn; the table runs on for a quarter, for the cosine
 SINE_ONE = const(1 << 12)
-SHARE_ONE = const(1 << 24)  # C is pulse-width modulated 16 times in a turn
+SHARE_ONE = const(1 << 24)  # one period of the pulse-width modulation of C
 
 # The control block. Core 0 writes these...
 RUN = const(0)
@@ -91,6 +91,8 @@ _B = const(4)
 _C = const(2)
 _D = const(1)
 _OFF = const(16)
+# That period is about 1 ms. If it were in step with the line, it would favour one block.
+_CARRIER_STEP = const(257_000)
 # Against windup, the summed error fades over 64 periods, and an error of 128 codes clears it.
 _MEMORY = const(6)
 _LINEAR = const(128)
@@ -126,7 +128,7 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32, sine: ptr32) -> int
     pull = control[PULL]
     integral = control[INTEGRAL]
     cause = STOPPED
-    turn = phase = index = reference = row = carried = c = d = diodes = drop = summed = 0
+    turn = phase = index = reference = row = carried = c = d = diodes = drop = summed = carrier = 0
     adc[_CS] = control[ADC_START]
 
     while control[RUN]:
@@ -207,7 +209,9 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32, sine: ptr32) -> int
         elif x:
             x = phase
             index = x >> 18
-            c = ((x & SHARE_ONE - 1) - frame[SHARE]) >> 31 & _C
+            x = carrier + _CARRIER_STEP & SHARE_ONE - 1
+            carrier = x
+            c = (x - frame[SHARE]) >> 31 & _C
             x = sine[index]
             diodes = (x >> 31 | 1) * control[DIODES]
             if (frame[CUT_SQUARED] - x * x) >> 31:

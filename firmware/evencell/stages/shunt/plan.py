@@ -115,10 +115,13 @@ class Planner:
         self._load_a = max(0.0, min(load_a, (1 + _MOST_TRIM) * rated_a))
 
     def _bearable_a(self) -> float:
-        """The load may go at any moment, and even old cells must then stay under trip_v."""
+        """The load may go at any moment, and even old cells must then stay under trip_v.
+
+        What looks like a load may also be a cloud, so only the measured current is counted on.
+        """
         pack = self._pack
         assert pack.extremes_v
         rooms_a = [
             (self._trip_v - v) / UNMEASURED / r for v, r in zip(pack.extremes_v[1], pack.ohms)
         ]
-        return min(rooms_a) + max(0, self.source_a - self._load_a)
+        return min(rooms_a) + max(0, pack.string_a - self._returned_a)
