@@ -114,9 +114,16 @@ def _lines() -> Iterator[Row]:
         ("13.3 V, 60 Hz", "npc-charge", {"line_volts": 13.3}),
         ("14.7 V, 60 Hz", "npc-charge", {"line_volts": 14.7}),
         ("14 V, 60 Hz, a quarter of the current", "npc-charge", {"settings": _QUARTER}),
+        ("The same at 50 Hz", "npc-charge", {"settings": _QUARTER, "line_hz": 50}),
         ("14 V, 47 Hz, 7 % distortion", "npc-distorted-line", {}),
     ]
     return in_parallel(_line, cases)
+
+
+def _leakage(uh: int) -> Row:
+    changes = {"line.leakage_uh": uh, "sensors.adc_noise_codes": 8}
+    with Run(load_setup("npc-charge", changes=changes), "emulator", 0.5) as run:
+        return (f"{uh} µH", *_quality(run.finish().summary))
 
 
 def _charge(pack: str, policy: str) -> Row:
@@ -138,6 +145,8 @@ def main() -> None:
         _loops()
         columns = ("Line", "String", *_QUALITY, "Switching vs emulator", "Averaged vs switching")
         print_table("NPC on each line, from 0.3 to 0.5 s (emulated)", columns, _lines())
+        rows = in_parallel(_leakage, zip((10, 100, 250)))
+        print_table("With the ADC at its noisiest (emulated)", ("Leakage", *_QUALITY), rows)
     headings = ("Pack", "Policy", "Within 1 point", "Float", "Lowest", "Spread at the end")
     cases = [*product(("The paper's", "Unequal"), ("compensated", "paper"))]
     cases.append(("90 and 30 %", "compensated"))

@@ -11,7 +11,15 @@ import pytest
 import typer
 
 from harness import released
-from helpers import Probed, firmware_module, needs_emulator, serving, without_repeats
+from helpers import (
+    Probed,
+    firmware_module,
+    long,
+    needs_emulator,
+    serving,
+    shared_run,
+    without_repeats,
+)
 from host_sim import Bench, InputError, Result, cli, simulate
 from host_sim.device.deploy import deploy
 from host_sim.device.log_reader import read_log
@@ -173,7 +181,7 @@ def test_each_console_line_gets_the_same_kind_of_reply(commit):
 def test_simulate_keeps_its_keywords_and_its_output_keys(scenario, before):
     for surface in SURFACES.values():
         assert set(surface["simulate"]) <= set(inspect.signature(simulate).parameters)
-    result = simulate(scenario, engine="switching", seconds=before["seconds"])
+    result = shared_run(scenario, engine="switching", seconds=before["seconds"])
     assert set(before["summary"]) <= set(result.summary)
     for name in ("trace", "waveform"):  # new columns come last
         assert list(getattr(result, name))[: len(before[name])] == before[name]
@@ -194,7 +202,7 @@ open(sys.argv[1], "wb").write(disk.format_with(build.pico_files(load_board("ladd
 
 @needs_emulator
 @pytest.mark.skipif(bool(released.missing()), reason=released.missing())
-@each_release
+@pytest.mark.parametrize("commit", [long(released.COMMITS[0]), *released.COMMITS[1:]])
 def test_a_pico_with_a_release_takes_a_deploy_and_keeps_all_that_it_stored(tmp_path, commit):
     flash, board = tmp_path / "flash", load_board("ladder")
     released.run_in(released.unpack(tmp_path / "release", commit), OLD_FLASH, flash)

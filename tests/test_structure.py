@@ -1,6 +1,7 @@
 """The rules that keep the tree as the docs describe it."""
 
 import ast
+import functools
 import re
 import tracemalloc
 from graphlib import CycleError, TopologicalSorter
@@ -31,14 +32,21 @@ def sources():
     }
 
 
+@functools.cache
+def imports_in(text):
+    return [
+        node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Import | ast.ImportFrom)
+    ]
+
+
 def imports_of(sources):
     """What each module imports at any depth, for typing too."""
     graph = {name: set() for name in sources}
     for name, text in sources.items():
-        for node in ast.walk(ast.parse(text)):
+        for node in imports_in(text):
             if isinstance(node, ast.Import):
                 graph[name] |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
+            else:
                 assert not node.level, f"{name} has a relative import"
                 named = (f"{node.module}.{alias.name}" for alias in node.names)
                 graph[name] |= {each if each in sources else node.module for each in named}
@@ -137,7 +145,7 @@ def test_the_readme_lists_every_page():
     assert [page for page in pages if page not in table] == []
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_long_run_needs_no_more_memory_than_a_short_one():
     with Probed(settings={"autostart": True}) as bench:
         tracemalloc.start()

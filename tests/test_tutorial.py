@@ -174,7 +174,7 @@ def test_the_cells_are_balanced_charged_and_plotted(type_in, monkeypatch, tmp_pa
     assert [state for state in dict.fromkeys(states) if state in listed][-3:] == listed[1:]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_cells_are_measured(evencell, monkeypatch):
     """These cells live 30 times as fast as the page's, so they hold that much less."""
     (emulate, *_), (measure,), speed_up = commands(4), commands(9), 30

@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers import Probed, long, needs_emulator
+from helpers import Probed, needs_emulator
 
 # The real firmware, whose `help` gives the longest tick and period since the checks passed.
 # It tests the wires five times as often, so that its longest ticks fall among the replies.
@@ -50,19 +50,23 @@ def replies(bench, count):
 
 
 @needs_emulator
-@pytest.mark.parametrize(("scenario", "tick_ms"), [long("ac-direct-45", 100), ("npc-charge", 50)])
+@pytest.mark.parametrize(("scenario", "tick_ms"), [("ac-direct-45", 100), ("npc-charge", 50)])
 def test_a_burst_of_lines_during_a_charge_is_answered_and_delays_no_tick(scenario, tick_ms):
     with Probed("emulator", scenario, files={"main.py": TIMED}) as bench:
         bench.next_record("boot")
         assert bench.start()["fault"] == ""  # this asks for the status in every tick that it can
         type_lines(bench, [*BURST, "help"])
         *answers, status, longest = replies(bench, len(BURST) + 1)
+        profile = bench.engine.profile()
         if scenario == "npc-charge":  # a shift register's data pin may stay high
             assert bench.pins_after_ctrl_c() == 0
     assert [record["event"] for record in (*answers, status)] == REPLIES
     assert (status["state"], status["fault"]) == ("bulk", "")
     assert 0 < longest["tick_ms"] <= 0.8 * tick_ms  # a fifth is kept free, as silicon is slower
     assert longest["period_ms"] <= 1.05 * tick_ms
+    assert (profile.lost_samples, profile.calls) == (0, 0)
+    assert profile.longest_cycles <= 400
+    assert status["free_bytes"] >= 44 * 1024  # a tick of 45 cells makes about 22 KB of garbage
 
 
 @needs_emulator

@@ -19,6 +19,7 @@ _LEAST_SOC = -0.15  # room for another make, whose curve is lower, but not for a
 _MOST_CAPACITY, _SPARE = 1.3, 0.4  # a cell must fill on this many times its room, and this more
 _AT_SET_POINT = 0.99  # what flows there may be gas, or go to a standing load
 _ALIKE = 0.98  # of the highest cell's voltage
+_TOO_LARGE = ": the cells hold more than the board file's capacity, or are of another kind"
 
 
 class Rise:
@@ -51,12 +52,11 @@ class Rise:
         k = volts.index(min(volts))
         if taken[k] < _LEAST_TAKEN or pack.amps[k] <= 0 or self._has_risen(k, volts[k]):
             return ""
-        seen = f"{pack.name(k)} is at {volts[k]:.2f} V after {100 * taken[k]:.0f} % of its capacity"
         if volts[k] > _ALIKE * max(pack.volts):
-            return (
-                seen
-                + ": the cells hold more than the board file's capacity, or are of another kind"
-            )
+            k = list(taken).index(max(taken))  # links may have kept a leaking cell level
+        seen = f"{pack.name(k)} is at {volts[k]:.2f} V after {100 * taken[k]:.0f} % of its capacity"
+        if min(volts) > _ALIKE * max(pack.volts) and min(taken) > taken[k] / 2:
+            return seen + _TOO_LARGE
         return seen + ", so it may have a leak"
 
     def _begin(self) -> None:

@@ -97,7 +97,8 @@ class AveragedLoop(FastAverage):
         sum records. And a sample comes early in its period, when the higher level's current has yet
         to fall.
         """
-        step_v = self.frame[self.slots.HALF_LEVEL] / self._codes_per_v
+        step = self.frame[self.slots.HALF_LEVEL] + self.control[self.slots.DIODES]
+        step_v = step / self._codes_per_v
         amps_per_s = step_v / self._plant.bridge.henries
         period_s = _LOOP_DELAY_S + 2 * self._band_a / amps_per_s  # times d (1 - d)
         early_a = _SAMPLE_EARLY_S * amps_per_s

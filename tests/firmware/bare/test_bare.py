@@ -75,6 +75,7 @@ def spoiled(monkeypatch, tmp_path):
     monkeypatch.setattr(measuring, "files_to_send", lambda: files)
 
 
+@pytest.mark.long
 @needs_emulator
 @pytest.mark.usefixtures("spoiled")
 def test_a_slow_loop_and_a_short_dead_time_fail_on_a_blank_virtual_pico(evencell):

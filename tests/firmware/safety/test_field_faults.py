@@ -10,7 +10,7 @@ import pytest
 
 from harness.hazards import noisy_charge, over_current_s
 from harness.injected import RIGS, SPEED_UP, trial
-from helpers import EACH_STAGE, EMULATOR, Probed, fault_names, long, needs_emulator
+from helpers import EACH_STAGE, EMULATOR, Probed, fault_names, needs_emulator
 from host_sim import InputError, simulate
 
 
@@ -23,7 +23,7 @@ def test_one_spoiled_reading_in_a_hundred_changes_nothing(scenario):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rig", [long(rig) if rig == "shunt" else rig for rig in RIGS])
+@pytest.mark.parametrize("rig", RIGS)
 def test_a_noisy_charge_has_no_false_trip(rig):
     assert noisy_charge(rig, 1, SPEED_UP[rig]) == ("done", 0)
 
@@ -74,9 +74,9 @@ def test_control_goes_on_while_the_pc_sleeps_and_the_dropped_records_are_counted
 @pytest.mark.parametrize(
     ("rig", "fault", "name", "most_s"),
     [
-        long("npc", "fault-pin", "fault-pin", 1e-6),
+        ("npc", "fault-pin", "fault-pin", 1e-6),
         ("ac-direct", "core1-hang", "core1-hang", 60e-6),
-        long("ac-direct", "core0-hang", "core0-hang", 0.3),
+        ("ac-direct", "core0-hang", "core0-hang", 0.3),
         ("ladder", "fault-blip", "fault-pin", 0.11),
         ("ladder", "out-of-memory", "out-of-memory", 1.3),
     ],

@@ -170,7 +170,7 @@ def test_the_npc_recovers_any_imbalance(soc, low):
     assert result.summary["degraded"][0]["detail"].startswith(f"block {low} is fed alone")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_npcs_notch_gives_the_full_block_next_to_nothing_on_both_engines():
     def amps(engine):
         with Probed(engine, soc=[30, 90]) as bench:

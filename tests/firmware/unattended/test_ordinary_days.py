@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from helpers import CASES, edited, fault_names, run_of, shared_run, violation_names
+from helpers import CASES, edited, fault_names, long, run_of, violation_names
 from host_sim import simulate
 
 
@@ -90,9 +90,12 @@ def test_service_bears_the_inrush_of_its_load(board, cells, engine, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scenario", ["ladder-charge", "starter-charge"])
-def test_the_links_of_a_level_pack_rest_during_a_charge(scenario):
-    result = shared_run(scenario)
+@pytest.mark.parametrize(
+    ("scenario", "speed_up"),
+    [("starter-charge", 10), long("starter-charge", 1), long("ladder-charge", 1)],
+)
+def test_the_links_of_a_level_pack_rest_during_a_charge(scenario, speed_up):
+    result = simulate(scenario, settings={"battery.speed_up": speed_up})
     time_s, summary = result.trace["time_s"], result.summary
     level = (time_s > summary["balanced_s"]) & (time_s < summary["ended_s"])
     assert result.trace["links_on"][level].mean() < 0.1

@@ -69,7 +69,7 @@ def test_a_standing_load_does_not_hide_the_end_of_a_charge(rig, unseen_a):
         assert 80 < min(bench.truth()["soc_pct"]) < 96
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_shipped_scenario_needs_no_command_through_a_frost_and_a_power_cut():
     """`make bench ONLY=unattended` runs all its 14 days."""
     events = [{"at_s": 30, "temperature_c": -8}, {"at_s": 900, "temperature_c": 18}]

@@ -96,6 +96,7 @@ def from_a_selftest_to_a_logged_charge(run, device, meter):
     assert "log.html" in run("report", "log.csv", "--simulate")
 
 
+@pytest.mark.long
 @needs_emulator
 def test_from_a_blank_pico_to_a_logged_charge(run, emulate, tmp_path):
     rig, flash = miscalibrated("ladder-nmc-charge", tmp_path), tmp_path / "flash"

@@ -57,6 +57,7 @@ def test_the_boot_rom_makes_the_same_pico_of_any_old_flash(evencell, tmp_path, o
     )
 
 
+@pytest.mark.long
 @needs_emulator
 def test_a_pico_made_from_the_file_takes_a_deploy(evencell, monkeypatch, tmp_path):
     evencell("image", "--board", BOARD, "--out", "new.uf2")

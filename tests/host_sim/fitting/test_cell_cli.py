@@ -44,7 +44,7 @@ def test_a_fit_has_no_limits_so_it_can_be_checked_but_not_run(evencell, tmp_path
     assert_refused(evencell("sim", "npc-charge", "--board", "b.toml"), "m50.toml", "safety limits")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_several_logs_give_a_profile_that_uses_a_logs_temperature(evencell, tmp_path):
     def write(name, temp_c):
         cell, rows = Cell(load_profile("nmc"), 2.6, 100), []

@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness.broker import Mosquitto, Subscriber, free_port, mosquitto_path
+from harness.command import evencell as evencell_process
 from harness.live import feed_of, made_up_status
 from helpers import assert_refused, rows_of
 from host_sim import Bench, InputError

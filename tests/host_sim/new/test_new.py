@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from harness.packs import PACKS
-from helpers import assert_refused, edited
+from helpers import assert_refused, edited, long
 from host_sim import paths, simulate
 from host_sim.device.deploy import warnings
 from host_sim.inputs import files, profile_names
@@ -24,8 +24,11 @@ def new(evencell):
     return run
 
 
+PACK_WORDS = [" ".join(map(str, pack)) for pack in PACKS]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("pack", [" ".join(map(str, pack)) for pack in PACKS])
+@pytest.mark.parametrize("pack", [PACK_WORDS[0], *map(long, PACK_WORDS[1:])])
 def test_the_scenario_finishes_a_charge(new, pack):
     assert new(pack)[0] == 0
     board, speed_up = load_board("mine.toml"), 10 if "lead" in pack else 20

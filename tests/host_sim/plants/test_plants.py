@@ -81,6 +81,7 @@ def test_above_the_string_the_diodes_conduct_until_the_relay_opens(detailed):
     assert plant.string_as() == passed_as
 
 
+@pytest.mark.long
 def test_the_line_delivers_what_the_blocks_and_the_resistances_take():
     settings = {**IDEAL, "bridge.resistance_ohm": 0.05}
     world = {"pack__resistance_pct": [10, 10], "ideal": True}
@@ -176,7 +177,8 @@ def test_the_ads1115_by_its_bytes():
 @pytest.mark.slow
 def test_the_same_seed_gives_the_same_run_and_another_does_not():
     first, again, other = (
-        simulate("npc-charge", engine="switching", seconds=0.05, seed=seed) for seed in (0, 0, 1)
+        simulate("ac-direct-charge", engine="switching", seconds=0.05, seed=seed)
+        for seed in (0, 0, 1)
     )
-    assert np.array_equal(first.waveform["line_a"], again.waveform["line_a"])
-    assert first.gates.states == again.gates.states != other.gates.states
+    assert np.array_equal(first.waveform["rect_v"], again.waveform["rect_v"])
+    assert list(first.gates.times_ns) == list(again.gates.times_ns) != list(other.gates.times_ns)

@@ -134,7 +134,7 @@ def test_the_referee_sees_a_choke_over_its_limit():
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_skipping_a_steady_stretch_changes_no_result(monkeypatch):
     def run():
         options = {"engine": "switching", "seconds": 0.2, "balance": False}

@@ -6,6 +6,7 @@ import pytest
 
 from harness.spice import Case, ac_direct, check, ngspice
 from harness.spice.netlist import Netlist
+from helpers import long
 
 pytestmark = pytest.mark.skipif(bool(ngspice.missing()), reason=ngspice.missing())
 
@@ -32,7 +33,7 @@ def disagreeing(rig, setup):
 
 
 @pytest.mark.parametrize(
-    ("rig", "currents"), [("npc", 4), ("ac-direct", 6), ("ladder", 9), ("shunt", 6)]
+    ("rig", "currents"), [("npc", 4), ("ac-direct", 6), long("ladder", 9), long("shunt", 6)]
 )
 def test_the_plant_agrees_with_ngspice(rig, currents):
     rows = rows_of(rig)
@@ -62,14 +63,15 @@ def test_it_would_trip_if_its_comparator_never_saw_the_headroom_go():
     [
         ("npc", "parts.clamp_diode_v", 0.65, "line"),
         ("ac-direct", "regulator.full_scale_a", 1.8, "line"),
-        ("ladder", "link.loop_ohm", 0.18, "choke 3"),
-        ("shunt", "flyback.inductance_uh", 6.5, "primary 3"),
+        long("ladder", "link.loop_ohm", 0.18, "choke 3"),
+        long("shunt", "flyback.inductance_uh", 6.5, "primary 3"),
     ],
 )
 def test_a_wrong_part_value_fails_the_comparison(rig, key, value, current):
     assert current in disagreeing(rig, CASES[rig].setup(settings={key: value}))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rig", "key", "value", "current"),
     [

@@ -49,7 +49,7 @@ def test_every_half_cycle_has_the_seven_modes_of_table_1_on_time(engine, hz):
     assert mean_amps(averaged, 0.21) == pytest.approx(mean_amps(result, 0.21), rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_engines_agree_on_runs_of_cells_and_on_a_distorted_line(tmp_path):
     path = tmp_path / "distorted.toml"
     harmonics = "[line]\nharmonics = [{ order = 3, pct = 5 }, { order = 5, pct = 3, deg = 90 }]\n"
@@ -89,7 +89,7 @@ def test_cells_are_read_while_no_current_flows_and_measured_while_it_does(scenar
     [
         ("switching", 10, 0.5),
         ("switching", 250, 0.05),
-        pytest.param("emulator", 250, 0.5, marks=needs_emulator),
+        pytest.param("emulator", 250, 0.5, marks=[needs_emulator, pytest.mark.long]),
     ],
 )
 def test_a_transformer_adds_no_gate_edges(engine, uh, ohm):
@@ -136,11 +136,12 @@ def test_the_full_size_pack_ends_full_and_level():
     assert_full_and_level(simulate("ac-direct-full-size", soc=[99.3, 99.3, 98.2, 99.4]).summary)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_45_cells_end_full_and_level():
     assert_full_and_level(simulate("ac-direct-45").summary)
 
 
+@pytest.mark.long
 @needs_emulator
 def test_45_cells_keep_their_deadlines_and_fit_in_memory():
     load = under_load("ac-direct-45", 0.25)

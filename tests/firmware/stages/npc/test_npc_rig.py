@@ -15,7 +15,7 @@ def assert_clean(result, least_power_factor=0.997):
     steady = result.trace["string_a"][result.trace["time_s"] >= 0.3]
     assert steady == pytest.approx(3.25, rel=0.02)
     assert summary["power_factor"] >= least_power_factor
-    assert summary["thd_pct"] <= 1.5
+    assert summary["thd_pct"] <= 0.4
     assert summary["switching_khz"] <= 30
     assert summary["dead_time_ns"] >= 500
     assert summary["bridge_levels"] == 5
@@ -36,10 +36,17 @@ def test_the_emulated_pico_draws_a_clean_current_and_the_engines_agree(line):
     assert mean_amps(averaged, 0.3) == pytest.approx(mean_amps(switching, 0.3), rel=0.02)
 
 
+@pytest.mark.slow
+def test_the_distortion_stays_low_at_a_quarter_of_the_current():
+    settings = {"charge.current_a": 3.25 / 4}
+    result = simulate("npc-charge", engine="switching", seconds=0.5, settings=settings)
+    assert result.summary["thd_pct"] <= 0.7
+
+
 PACKS = [
     {"soc": (80, 20), "line_hz": 45},
-    {"soc": (20, 80), "line_hz": 65},
-    {"balance": False, "resistance_pct": (150, 70)},
+    long({"soc": (20, 80), "line_hz": 65}),
+    long({"balance": False, "resistance_pct": (150, 70)}),
 ]
 
 
@@ -60,7 +67,7 @@ def test_the_engines_agree_on_them(options):
     assert mean_amps(averaged, 0.3) == pytest.approx(expected_a, abs=0.02 * expected_a.mean())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_current_stays_a_sine_in_phase_on_a_distorted_line():
     result = simulate("npc-distorted-line", engine="switching", seconds=0.5)
     assert_clean(result, least_power_factor=0.996)  # a perfect sine would give 0.9975 here
@@ -94,7 +101,7 @@ def test_the_papers_case_ends_in_float_with_equal_full_blocks():
 @pytest.mark.parametrize("resistance_pct", [[150, 100], long([100, 150])])
 def test_unequal_blocks_end_within_two_points(resistance_pct):
     pack = {"capacity_pct": [100, 85], "resistance_pct": resistance_pct}
-    summary = simulate("npc-charge", settings={"battery.speed_up": 4}, **pack).summary
+    summary = simulate("npc-charge", settings={"battery.speed_up": 10}, **pack).summary
     assert summary["outcome"] == "done"
     assert summary["violations"] == []
     assert summary["spread_pct"] <= 2

@@ -135,7 +135,7 @@ def test_without_balancing_the_first_full_group_stops_the_string():
     assert summary["peak_cell_v"] < 2.02
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_engines_agree_while_two_converters_divert():
     runs = [
         simulate("shunt-bench", engine=engine, soc=PARTLY_DIVERTING, seconds=2.8)
