@@ -75,6 +75,8 @@ def _mutants() -> Iterator[Mutant]:
         line = source.count("\n", 0, source.index(old)) + 1
         yield Mutant(_PACKAGE / name, line, source.replace(old, new), likely)
     for path in sorted(_PACKAGE.rglob("*.py")):
+        if path.stem == "selftest" or path.parent.name == "bare":
+            continue  # these report findings, and latch no fault
         source = path.read_text()
         for node in ast.walk(ast.parse(source)):
             match node:  # a fast loop's trip

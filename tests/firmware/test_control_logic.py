@@ -236,6 +236,38 @@ def test_service_never_calls_a_pack_with_a_low_cell_full():
 # The monitor.
 
 
+def test_a_condition_that_comes_and_goes_adds_up():
+    logic = Logic().started()
+    for _ in range(8):
+        for sees in (["thermistor"], []):
+            logic.stage.sees = sees
+            logic.run(0.4)
+    assert logic.faults() == ["thermistor"]
+
+
+@pytest.mark.parametrize("name", ["cell-low"])
+def test_a_low_cell_must_recover_by_3_pct(name):
+    logic = Logic(resume=True).read(volts=2.9, soc=0.0).started()
+    assert (logic.glide(2.65), logic.conditions()) == ("waiting", [name])
+    logic.glide(2.75)
+    assert (logic.run(30), logic.conditions()) == ("waiting", [name])
+    logic.glide(2.8)
+    assert logic.run(11) == "bulk"
+
+
+@pytest.mark.parametrize("name", ["open-wire"])
+def test_a_low_cell_beside_a_high_one_is_a_loose_tap(name):
+    logic = Logic().read(volts=[3.75, 1.5, 6.0, 3.75]).started()
+    assert (logic.faults()[0], logic.supervisor.cause[:5]) == (name, "tap 2")
+
+
+def test_a_start_needs_a_margin_inside_the_temperature_window_and_a_run_does_not():
+    refused, running = Logic().read(temps_c=[0.5, 5]).started(), Logic().started()
+    assert (refused.run(2), refused.supervisor.cause[-23:]) == ("fault", "a start needs 1 to 44 C")
+    assert running.read(temps_c=[0.5, 5]).run(2) == "bulk"
+    assert running.read(temps_c=[-0.5, 5]).run(2) == "fault"
+
+
 def in_windows(logic, count, amps, moves):
     """In each window of two minutes the cells take these currents, and their estimates move so."""
     for _ in range(count):

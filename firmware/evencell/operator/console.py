@@ -38,7 +38,7 @@ COMMANDS = (
 )
 _MOST_STREAM_MS = 3_600_000
 _MOST_WAITING = 16  # lines; any more stay with USB
-_MOST_STARVED_MS = 1500
+_MOST_STARVED_MS = 600
 _LONG_STRING = 16
 # Their replies take twice as long as a sample to make.
 _LONG = (b"channels", b"faults", b"get", b"history", b"status")
@@ -58,6 +58,7 @@ class Console:
         self._record_ms = 12 + len(controller.supervisor.pack.channels) // 15  # to make a sample
         self._lines: list[bytes] = []
         self._half: tuple[list[int], list[int], list[int]] | None = None  # of a status
+        self._made: Record | None = None  # a reply that is yet to be encoded
         self._sample_due = False
         self._starved_ms = 0
         self._stream_ms = 0
@@ -85,24 +86,29 @@ class Console:
                 port.send(self._sample())
 
     def _answer(self, dt_ms: int, until_ticks_ms: "Any") -> None:
-        """A long string's status takes two ticks."""
+        """On a long string, a long reply is made in one tick and encoded in the next.
+
+        A status takes one tick more before that, for the learned values.
+        """
         line, cells = self._lines[0].strip().lower(), len(self._controller.supervisor.pack.soc)
-        halved = line == b"status" and cells > _LONG_STRING
-        need_ms = self._record_ms * (2 if line in _LONG and not halved else 1)
+        in_steps = line in _LONG and cells > _LONG_STRING
+        need_ms = self._record_ms * (2 if line in _LONG and not in_steps else 1)
         if not self._has_time(need_ms, dt_ms, until_ticks_ms):
             return
-        if halved and not self._half:
+        if in_steps and line == b"status" and not self._half:
             self._half = self._learned(range(cells))
+        elif in_steps and not self._made:
+            self._made = self.reply(self._lines[0])
         else:
-            self._port.send(self.reply(self._lines.pop(0)))
-            self._half = None
+            line = self._lines.pop(0)
+            self._port.send(self._made or self.reply(line))
+            self._half = self._made = None
 
     def _has_time(self, need_ms: int, dt_ms: int, until_ticks_ms: "Any") -> bool:
-        """A record waits for a tick with time for it. It asks for less the longer it waits."""
+        """A rig whose ticks never leave enough time still answers, now and then."""
         self._starved_ms += dt_ms
         spare_ms = time.ticks_diff(until_ticks_ms, time.ticks_ms())
-        patience = 1 - (self._starved_ms / _MOST_STARVED_MS) ** 3
-        if patience > 0 and spare_ms < need_ms * patience:
+        if spare_ms < need_ms and self._starved_ms < _MOST_STARVED_MS:
             return False
         self._starved_ms = 0
         return True

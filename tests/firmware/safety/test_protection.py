@@ -261,6 +261,17 @@ def test_core_1_opens_the_relay_without_core_0_or_the_watchdog(stage, cause):
         assert bench.is_safe()
 
 
+@pytest.mark.parametrize("name", ["core1-hang"])
+def test_a_shunt_rig_connects_no_load_while_core_1_hangs(name):
+    with Probed(scenario="shunt-ideal") as bench:
+        bench.ask("start service")
+        while bench.next_record("state")["state"] != "service":
+            pass
+        bench.engine.hang(1)
+        assert bench.next_record("state")["fault"] == name
+        assert not bench.plant.load.moved_ns
+
+
 def test_start_timeout():
     with Probed() as bench:
         bench.wait(1)
