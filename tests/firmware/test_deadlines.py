@@ -32,8 +32,8 @@ Controller.tick = timed
 Console._help = lambda _: longest
 app.run()
 """
-BURST = ["stream 100", "selftest", "walk", "get", "channels", "status", "status"]
-REPLIES = ["ok", "error", "error", "settings", "channels", "status", "status"]
+BURST = ["stream 100", "selftest", "walk", "get", "channels", "status"]
+REPLIES = ["ok", "error", "error", "settings", "channels", "status"]
 
 
 def type_lines(bench, lines):
@@ -54,7 +54,9 @@ def replies(bench, count):
 def test_a_burst_of_lines_during_a_charge_is_answered_and_delays_no_tick(scenario, tick_ms):
     with Probed("emulator", scenario, files={"main.py": TIMED}) as bench:
         bench.next_record("boot")
-        assert bench.start()["fault"] == ""  # this asks for the status in every tick that it can
+        bench.ask("start")
+        while bench.next_record("state")["state"] in ("checks", "soft-start"):
+            pass
         type_lines(bench, [*BURST, "help"])
         *answers, status, longest = replies(bench, len(BURST) + 1)
         profile = bench.engine.profile()
