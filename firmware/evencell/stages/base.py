@@ -19,7 +19,7 @@ class Stage:
     """A stage is built with its gates off. Core 0 then calls it once a tick.
 
     It reports what it finds to `suspect`. Any method but stop() may also raise Trip, if it cannot
-    go on. Those with a body suit most stages as they are.
+    go on. The methods that are implemented here are defaults, which suit most stages.
     """
 
     tick_ms = 50
@@ -33,7 +33,7 @@ class Stage:
         self.watch, self.suspect = watch, watch.suspect
         self.guard = guard
         self.degraded = ""  # what the stage is working around, if anything
-        self.pace = 1.0  # while that slows the charge, its time limit runs this slowly too
+        self.pace = 1.0  # the time limit's clock rate: under 1 while a workaround slows the charge
 
     def sense(self, dt_ms: int) -> None:
         """Bring the pack's readings up to date. Runs in every state."""
@@ -47,7 +47,7 @@ class Stage:
         raise NotImplementedError
 
     def control(self, target: "Target", dt_ms: int) -> None:
-        """Balance, and in CHARGE mode charge within the target. Its mode may change at any tick."""
+        """Balance, and in CHARGE mode also charge. The target's mode may change at any tick."""
         raise NotImplementedError
 
     def stop(self) -> None:
@@ -55,49 +55,52 @@ class Stage:
         raise NotImplementedError
 
     def connect_source(self) -> None:
-        """A charge begins. A stage that cannot turn its source down may leave this for later."""
+        """Close the source's relay. A stage that cannot turn its source down may do so later."""
         self.guard.source.close()
 
     def connect_load(self) -> None:
-        """In service. A stage may need a few ticks for it."""
+        """Close the load's relay in service. A stage may need a few calls to do so."""
         assert self.guard.load
         self.guard.load.close()
 
     def line_is_back(self) -> bool:
-        """At rest. It must be further inside its limits than a running stage needs."""
+        """True if the AC line is fit for a restart, by tighter limits than those of a run."""
         return True
 
     def must_go_on(self) -> bool:
-        """For a stage that can pause: at the moment, a cell would suffer by that."""
+        """True if a pause at this moment would harm a cell."""
         return False
 
     def is_under_way(self) -> bool:
-        """The soft start lasts until this."""
+        """True once the stage is ready for the soft start to end."""
         return True
 
     def test_relay(self) -> None:
-        """The rig has stopped without a fault. For a stage that cannot find a weld at the start."""
+        """Test for a welded relay after a stop, on a stage that cannot do so at the start."""
 
     def at_limit(self, target: "Target") -> bool:
-        """Bulk ends: the first cell has reached the set point."""
+        """True once the first cell has reached the set point, which ends the bulk phase."""
         return max(self.pack.volts) >= target.cell_v * (1 - self.near)
 
     def all_at_limit(self, target: "Target") -> bool:
-        """And none above it: there the current is cut back, and says nothing of the charge."""
+        """True if every cell is at the set point, and none is above it.
+
+        Above it the current is cut back, so a small current would not show that the cells are full.
+        """
         volts, margin_v = self.pack.volts, target.cell_v * self.near
         return target.cell_v - margin_v <= min(volts) and max(volts) <= target.cell_v + margin_v
 
     def tapered(self) -> bool:
-        """With all_at_limit(), the charge is complete."""
+        """True if no cell takes more than tail_a. With all_at_limit(), the charge is complete."""
         return bool(max(self.pack.amps) <= self.board["charge"]["tail_a"])
 
     def tapered_alike(self) -> bool:
-        """An old cell is further from full at the same current, so it must near the others'."""
+        """True if the cells' currents are alike. At the same current, an old cell is less full."""
         amps = self.pack.amps
         return bool(max(amps) - min(amps) <= self.board["charge"]["tail_a"] / 2)
 
     def cut_short(self) -> str:
-        """Why the charge can go no further, though not every cell is full. Usually nothing."""
+        """Return why the charge must end though not every cell is full, or ""."""
         return ""
 
     # For the self-test and the gate walk.
@@ -111,7 +114,7 @@ class Stage:
         return ()
 
     def source_connected(self) -> bool:
-        """As far as the stage can tell with the relay open and no fast loop running."""
+        """True if a source is detected, with the relay open and no fast loop running."""
         return False
 
     def describe_source(self) -> str:

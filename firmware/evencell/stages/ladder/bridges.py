@@ -39,7 +39,7 @@ class Bridges:
         self.stop()
 
     def start(self) -> None:
-        """The counters run in step from here on, with every switch off."""
+        """Start the counters in step, with every switch off."""
         flags = pwm.PHASE_CORRECT | pwm.INVERT_B
         self._slices = [pwm.Slice(gpio, self._counts, flags) for gpio in self._uppers]
         pwm.start_together(self._slices)
@@ -48,7 +48,7 @@ class Bridges:
             each.attach(gpio + 1)
 
     def pause(self, duties: list[float]) -> bool:
-        """End the pulses until resume(), which brings in these duties. True if there were any.
+        """Stop the pulses until resume(), which applies these duties. True if any link was on.
 
         A duty is the upper switch's share of the period, counted between the dead times' middles.
         """

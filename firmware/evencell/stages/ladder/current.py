@@ -6,9 +6,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_START_SHARE = 0.04  # of the limit: a link that is asked for less stays off...
-_STOP_SHARE = 0.02  # ...and one that runs goes on down to this
-_LEAST_DUTY = 0.25
+_START_SHARE = 0.04  # of the limit: a link starts when it is asked for this much
+_STOP_SHARE = 0.02  # of the limit: a running link stops below this
+_LEAST_DUTY = 0.25  # the duty is near 0.5 for any two healthy cells
 _MOST_DUTY = 0.75
 
 
@@ -52,7 +52,7 @@ class CurrentLoop:
         self.duty = self._duty(self.drive_v, reference_a, lower_v, upper_v)
 
     def duty_for(self, amps: float, lower_v: float, upper_v: float) -> float:
-        """With no feedback. The cells and the wires make the true current less."""
+        """Return the open-loop duty for `amps`. The cells and wires make the true current less."""
         return self._duty(2 * self._gain_ohm * amps, amps, lower_v, upper_v)
 
     def _duty(self, drive_v: float, amps: float, lower_v: float, upper_v: float) -> float:

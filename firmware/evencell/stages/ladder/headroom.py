@@ -7,14 +7,15 @@ if TYPE_CHECKING:
     from evencell.config import Board
     from evencell.pack import Pack
 
-# Of trip_v. The gap between them is a few times the noise, so the relay cannot chatter.
+# Shares of trip_v at which the relay may close and must open. The gap is a few times the noise, so
+# the relay cannot chatter.
 _CLOSING_SHARE, _OPENING_SHARE = 0.997, 0.999
 _MOST_VOLTS, _MOST_AMPS = 1.01, 1.1  # a supply that is set by hand may give this much more
 _YOUNGEST = 0.7  # of the profile's resistance: a new cell of a good batch
 
 
 class Headroom:
-    """`paused_v` is what the cells rise to whenever the links stop relieving them."""
+    """Predicts the cells' peaks. `paused_v` is their voltages while the links are paused."""
 
     def __init__(self, board: "Board", pack: "Pack") -> None:
         limits = board["profile"]["limits"]
@@ -31,7 +32,7 @@ class Headroom:
         self._median_v = 0.0  # of the highest cell, a tick ago
 
     def outlook_v(self, paused_v: list[float], factor: float = 1) -> list[float]:
-        """What the cells will rise to once the relay is closed, were the rises so much larger.
+        """Predict the cells' voltages with the relay closed. `factor` scales each rise.
 
         It allows for a supply that is so far off that a cell would pass its rating.
         """
@@ -44,7 +45,7 @@ class Headroom:
         return volts
 
     def is_safe_unmeasured(self, paused_v: list[float]) -> bool:
-        """No cell would pass its rating, even if it were old and all the others new."""
+        """True if the highest cell would stay within max_v, even if it is old and the rest new."""
         k, ohms = paused_v.index(max(paused_v)), [_YOUNGEST * r for r in self._pack.ohms]
         ohms[k] *= UNMEASURED / _YOUNGEST
         return self._when_closed(paused_v, ohms, _MOST_VOLTS, _MOST_AMPS)[k] <= self._max_v
@@ -54,16 +55,17 @@ class Headroom:
         self._median_v = self._trip_v  # so that there is no trend yet
 
     def was_wrong(self, latest_v: list[float]) -> bool:
-        """A cell has jumped past its trip voltage. The next outlook allows for as much."""
+        """True if a cell has jumped past trip_v. Later predictions then allow for that error."""
         if max(latest_v) <= self._trip_v:
             return False
         self._surprise_v += min(max(latest_v), self._max_v) - self._expected_v
         return True
 
     def is_used_up(self, paused_v: list[float]) -> bool:
-        """In each tick on the source.
+        """True if a cell is about to reach trip_v. Call in each tick with the relay closed.
 
-        The median is a tick late, so the last reading counts too, as far as the trend bears it out.
+        The median lags by a tick, so the latest reading counts too, as far as the trend supports
+        it.
         """
         pack, median_v = self._pack, max(paused_v)
         rise_v, self._median_v = median_v - self._median_v, median_v

@@ -17,10 +17,10 @@ AVERAGES = 16  # 18 ms, so that a reading lies wholly after the last pause and c
 
 _ZERO_SHARE = 0.1  # of the full current: the most that a sensor may read when none can flow
 _LEAST_V = 0.5  # no cell of any chemistry reads less
-_BUSY_SHARE = 0.7  # of the limit
-_SLEW_SHARE = 0.01  # of the limit in a tick
+_BUSY_SHARE = 0.7  # of the limit: above it, references ramp instead of jumping
+_SLEW_SHARE = 0.01  # of the limit: how far a ramping reference moves in a tick
 _MOST_RESISTANCE = 4  # times the expected: beyond it the link or its sensor is broken
-_FADE = 0.8  # in a tick: a loop takes a while to unwind what it did against its neighbours
+_FADE = 0.8  # decay per tick: a loop is slow to unwind its response to a neighbour's current
 _MISREAD_V = 0.06  # the drive also makes up for a cell's reading that is off, or late
 _UNSEEN_SHARE = 0.05  # of the limit, for the dead zone
 
@@ -46,7 +46,7 @@ class Links:
         ]
         self._bridges = bridges
         self._dead_share = bridges.dead_share
-        self._recent_a = [0.0] * len(self._loops)  # the size of each one's current, of late
+        self._recent_a = [0.0] * len(self._loops)  # each link's decaying peak current
         self._turn = 0
         self.zeroed = False
         self.stop()
@@ -63,14 +63,14 @@ class Links:
         self._bridges.switch([0.0] * k + [self._loops[k].duty_for(amps, volts[k], volts[k + 1])])
 
     def end_pulse(self, k: int) -> float:
-        """Returns its current, or 0 if the sensor has given none."""
+        """End the pulse on link k. Returns its current, or 0 if the sensor gave no reading."""
         try:
             return self.sensors[k].measure()
         finally:
             self._bridges.switch([])
 
     def sample_a(self) -> list[float]:
-        """Wait for a reading of every link that lies wholly after this call. 0 if there is none."""
+        """Return each link's current, measured wholly after this call, or 0 where that fails."""
         for sensor in self.sensors[1:]:
             sensor.restart()
         first_a = self.sensors[0].measure()
@@ -123,7 +123,7 @@ class Links:
         return [loop.duty for loop in loops]
 
     def _take_zero(self, k: int) -> None:
-        """After a reading over which no current should have flowed."""
+        """Take an idle link's reading as its sensor's zero, or report it if it is too large."""
         sensor = self.sensors[k]
         amps = sensor.raw_a()
         if abs(amps) > _ZERO_SHARE * self._link["limit_a"]:
@@ -132,7 +132,7 @@ class Links:
             sensor.take_as_zero()
 
     def _check(self, k: int, amps: float, drive_v: float) -> None:
-        """A sensor that reads too little would make its loop drive ever harder."""
+        """Check for over-current, and for a current far too small for the loop's drive."""
         link, sensors = self._link, self.sensors
         if abs(amps) > link["trip_a"] * self._pack.least_current_gain:
             self._suspect("over-current", f"link {k + 1} carries {amps:.2f} A")
@@ -142,6 +142,7 @@ class Links:
         if unexplained_v > 0:
             beside = [n for n in (k - 1, k + 1) if 0 <= n < len(sensors)]
             others_a = sum([max(abs(sensors[n].amps), self._recent_a[n]) for n in beside])
-            if unexplained_v > others_a * ohms / 2:  # the most that they drop in what is shared
+            # the most they drop in the shared cell and taps
+            if unexplained_v > others_a * ohms / 2:
                 detail = f"link {k + 1} reads {amps:.2f} A for a drive of {drive_v:.2f} V"
                 self._suspect("link-current", detail)

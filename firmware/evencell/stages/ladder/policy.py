@@ -17,19 +17,20 @@ _LINK_SHARE = 0.965  # of the choke's limit: room for a PWM count, and for a nei
 _CELL_SHARE = 0.85  # of the cell's limit: it can get more than half of a choke's current
 _LEAST_ROOM_A = 1e-3  # keeps the divisors above zero
 
-# The planned rule, in full charges. Balancing starts and stops at different spreads, so that the
-# links of a level pack stay off. It starts beyond the estimates' doubt.
+# Spreads of charge at which the planned rule starts and stops. The hysteresis keeps a level pack's
+# links off. The estimates' uncertainty is added to the start.
 _START_SPREAD, _STOP_SPREAD = 0.005, 0.002
-_USUAL_DOUBT = 0.08  # of two cells. On a flatter curve it stops sooner, or it would chase noise
+# Two estimates' usual uncertainty. With more, balancing stops sooner, or it would chase noise.
+_USUAL_DOUBT = 0.08
 _BEYOND_DOUBT_V = 0.05  # past what hysteresis and the curve's error can explain
-# The last of the charge is moved no faster than in this time, which the estimates need to follow.
-# They need longer under the string's current, whose polarisation sways them.
+# The last of the imbalance is moved no faster than in this time, so that the estimates can follow.
+# They need longer while the string's current polarises the cells.
 _LANDING_S, _BUSY_LANDING_S = 10, 60
 
 # The paper's rule. It starts beyond the profile's error_v, and is proportional up to 20 mV.
 _START_V, _STOP_V, _FULL_FLOW_V = 0.002, 0.001, 0.02
 
-# By voltage, at the top of the curve. A point of a lithium cell's charge is about 10 mV there.
+# Thresholds for balancing by voltage at the top of the curve, where 1 % of charge is about 10 mV.
 _TAPER_START_V, _LEVEL_START_V, _LEVEL_V = 0.01, 0.004, 0.003
 _LEVEL_GAIN, _LEVEL_DELAY_S = 2, 5  # the taps' own resistance takes up half of that gain
 
@@ -37,9 +38,9 @@ _LEVEL_GAIN, _LEVEL_DELAY_S = 2, 5  # the taps' own resistance takes up half of 
 _LEVEL_OVERSHOOT = 0.003  # of the set point, for a level pack: half of what the source allows
 _CUTOFF_MARGIN_V = 0.02  # so that all cells reach the cutoff together
 _LOW_SHARE = 1.05  # of min_v: a cell under this gives no charge
-_HOLD_SHARE, _HOLD_SPAN_V = 0.995, 0.02  # of trip_v, and where the current begins to fall
+_HOLD_SHARE, _HOLD_SPAN_V = 0.995, 0.02  # of trip_v, and the span below it where current falls
 _MOST_HELD = 0.3  # of the source's current, once a cell has fallen back
-_RELEASE_MS = 200_000  # for a whole current to come back: longer than a cell's polarisation
+_RELEASE_MS = 200_000  # to restore the whole current: longer than a cell's polarisation lasts
 
 
 def fit(gains_a: list[float], least_a: list[float], most_a: list[float]) -> list[float]:
@@ -89,9 +90,10 @@ class Policy:
         self._uneven = False
 
     def watch(self, volts: list[float], dt_ms: int) -> None:
-        """In each tick of a charge. A cell that is relieved falls back, as its polarisation fades.
+        """Update the share of current that is diverted from each cell. Call in each charging tick.
 
-        So its current returns slowly, or the cell would swing past its trip voltage.
+        A relieved cell's voltage falls as its polarisation fades. Its current must return slowly,
+        or the cell would overshoot its trip voltage.
         """
         held, released = self._held, dt_ms / self._release_ms
         if self.is_holding() or self._to_hold(max(volts)) > 0:
@@ -102,7 +104,7 @@ class Policy:
         return max(self._held) > 0
 
     def slack_v(self, set_point_v: float) -> float:
-        """Short of the top of the curve, hysteresis keeps level cells apart in voltage."""
+        """Return how far level cells' voltages may differ by hysteresis: 0 at the curve's top."""
         return max(0.0, min(self._slack_v, self._top_v - set_point_v))
 
     def choke_amps(
@@ -114,7 +116,7 @@ class Policy:
         target: "Target",
         ending: bool,
     ) -> list[float]:
-        """The rule's flows, changed as little as will keep each cell within its limits.
+        """Return each choke's current: the rule's, changed just enough to keep cells within limits.
 
         `volts` were read in a pause, and `fed_v` is what they are or will be on the source. In a
         charge this takes current round a full cell. In a discharge it holds up an empty one.
@@ -164,7 +166,7 @@ class Policy:
         return [2 / max(1, excess) * flow_a for flow_a in flows_a]
 
     def precharge_amps(self, volts: list[float], target: "Target") -> list[float]:
-        """The source cannot be turned down, so the sound cells feed the low ones, if any."""
+        """Return choke currents that feed the low cells from the rest, or [] if all are low."""
         low = [v < _LOW_SHARE * self._min_v for v in volts]
         if all(low):
             return []
@@ -173,7 +175,7 @@ class Policy:
         return [2 / max(1, max(map(abs, flows_a)) / self._most_flow_a) * amps for amps in flows_a]
 
     def _to_hold(self, fed_v: float) -> float:
-        """The share of the source's current that a cell must not get. It is negative with room.
+        """Return the share of the source's current to divert from a cell: negative if it has room.
 
         In each pause a cell takes the whole current. One that then nears its trip voltage gets no
         more charge, until the others have caught up and the supply tapers.
@@ -181,7 +183,7 @@ class Policy:
         return 1 - (self._hold_v - fed_v) / _HOLD_SPAN_V
 
     def _by_voltage(self, volts: list[float], start_v: float) -> list[float]:
-        """Each cell's gain. At the top of the curve the voltages tell more than the estimates."""
+        """Return the current into each cell that levels the voltages, for the top of the curve."""
         pack, ohms = self.pack, self.pack.ohms
         own_v = [v - r * pack.string_a - h for v, r, h in zip(volts, ohms, pack.hysteresis_v)]
         self._uneven = max(own_v) - min(own_v) > (_LEVEL_V if self._uneven else start_v)
@@ -204,7 +206,7 @@ class Policy:
         if self._uneven:
             least = _STOP_SPREAD + max(0, unsure - _USUAL_DOUBT)
         own_v = self.pack.own_v()
-        if own_v[high] - own_v[low] > self._slack_v + _BEYOND_DOUBT_V:  # which leaves no doubt
+        if own_v[high] - own_v[low] > self._slack_v + _BEYOND_DOUBT_V:  # surely unequal
             least = _STOP_SPREAD
         self._uneven = soc[high] - soc[low] > least
         if not self._uneven:

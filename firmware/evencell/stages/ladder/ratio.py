@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from evencell.stages.ladder.bridges import Bridges
     from evencell.stages.ladder.links import Links
 
-# While links run. An input would have to be far off to move a cell by two points in these times.
+# Link running time before the first test, and between tests. An input would have to be far off to
+# move a cell's charge by 2 % in these times.
 _FIRST_MS, _PERIOD_MS = 10_000, 5 * MINUTE_MS
 _LEAST_V, _MOST_V = 0.04, 0.08  # over a PWM count and the inputs' usual errors; see tolerance_v
 _SETTLE_US = 3000  # four time constants of a choke
@@ -25,8 +26,10 @@ _SURE_SHARE = 0.01  # of a link's limit: beyond its sensor's offset
 
 
 def tolerance_v(board: "Board") -> float:
-    """An input that reads e too low moves its links' balance by e / 2. Balancing then lifts its
-    cell by e (N - 1) / N, and that may take up four fifths of the room under the cell's rating.
+    """Return the voltage offset with which each link is probed.
+
+    An input that reads e too low moves its links' balance by e / 2. Balancing then lifts its cell
+    by e (N - 1) / N, which may use four fifths of the room under the cell's rating.
     """
     cells, link = board["battery"]["cells"], board["link"]
     max_v = board["profile"]["limits"]["max_v"]
@@ -36,7 +39,7 @@ def tolerance_v(board: "Board") -> float:
 
 
 class RatioTest:
-    """One probe in a tick, each way in turn. A finding must last for two probes each way."""
+    """Probes once a tick, above and below in turn. It trips if four probes drive the same way."""
 
     def __init__(
         self, board: "Board", bridges: "Bridges", links: "Links", monitor: "CellMonitor"
@@ -49,7 +52,7 @@ class RatioTest:
         self._probes: list[list[float]] = []  # each link's current, in each probe of this test
 
     def step(self, duties: list[float], dt_ms: int) -> None:
-        """In each tick in which a link runs. They go on at `duties` afterwards."""
+        """Probe if a test is due, then restore `duties`. Call in each tick in which a link runs."""
         self._due_ms -= dt_ms
         if self._due_ms > 0:
             return

@@ -19,19 +19,19 @@ if TYPE_CHECKING:
 SETTLED_TICKS = 5  # after a relay has moved: for a slow supply, and for the monitor's median
 
 _STEP_MS = 5000  # for this long after a step of current, a cell's rise is mostly its resistance
-_TICK_MS = 100
-_SAME_K = 2  # changes a resistance by under 10 %
+_TICK_MS = 100  # the ladder's tick
+_SAME_K = 2  # a smaller change of temperature moves a resistance by under 10 %
 _RANGE = (0.25, 6)  # a measured resistance stays within these, times the profile's
-_LEAST_STEP = 0.2  # of the source's current
-_SURVEY_SHARE = 0.5  # of a link's limit
-_LEAST_SURVEY_SHARE = 0.05
-_SURVEY_SETTLE_US = 3000
+_LEAST_STEP = 0.2  # of the source's current: a smaller step is not used
+_SURVEY_SHARE = 0.5  # of a link's limit: the test current
+_LEAST_SURVEY_SHARE = 0.05  # of a link's limit: a smaller current is too little to measure with
+_SURVEY_SETTLE_US = 3000  # four time constants of a choke
 
 
 class Resistance:
-    """A relay that closes is a step of current, which shows it best.
+    """Measures the resistances, best of all from the step of current when a relay closes.
 
-    But a nearly full cell that is old cannot afford that step. So the links can measure it first.
+    That step could take an old, nearly full cell too high, so the links can measure it first.
     """
 
     def __init__(
@@ -53,12 +53,12 @@ class Resistance:
         return 1 if self.known else UNMEASURED
 
     def hampers(self, volts: list[float], set_point_v: float) -> bool:
-        """That doubt would keep a link under its limit."""
+        """True if the resistances are unmeasured, and their worst case would hold a link back."""
         rise_v = UNMEASURED * self._nominal_ohms[0] * self._limit_a / 2
         return not self.known and max(volts) + rise_v > set_point_v
 
     def follow_relays(self, closed: bool, unmoved_ticks: int) -> None:
-        """After each reading. While the current still rises, a median would lag behind it."""
+        """Measure the resistances from a relay's step of current. Call after each reading."""
         pack, monitor, (before_v, before_a) = self._pack, self._monitor, self._steady
         step_a = pack.string_a - before_a
         if unmoved_ticks > SETTLED_TICKS:
@@ -102,7 +102,7 @@ class Resistance:
         self._take(found)
 
     def _follow_temperature(self) -> None:
-        """By Arrhenius' law. A resistance that was measured at noon may have doubled by dawn."""
+        """Scale the resistances by Arrhenius' law, as they may double between noon and dawn."""
         now_c, was_c = min(self._pack.temps_c), self._at_c
         if self.known and abs(now_c - was_c) > _SAME_K and LOWEST_C < now_c < HIGHEST_C:
             factor = exp(self._activation_k * (1 / (now_c + 273.15) - 1 / (was_c + 273.15)))

@@ -42,7 +42,7 @@ class SecondReading:
             self._errors[self._name], self._started = str(error), False
 
     def compare(self, cell_v: list[float]) -> None:
-        """With the monitor's latest readings, or with nothing if it has none."""
+        """Compare one tap with the monitor's latest readings, `cell_v`, which may be empty."""
         if not self._started:
             return
         try:

@@ -24,11 +24,11 @@ if TYPE_CHECKING:
 
 _PULSE_SHARE = 0.5  # of a link's limit
 _SETTLE_US = 4000  # four times the slowest link's L / R. A driver also needs 1 ms to wake
-_LEAST_SHARE = 0.05  # of the current that was asked for: less is none
+_LEAST_SHARE = 0.05  # of the requested current: less counts as no current
 _MOST_RATIO = 3  # between a measured value and the board file's. A wrong shunt is off by 5 or 10
 # Five standard deviations, where INA226s read the taps: of the string's step, and of m's swing.
 _STEP_NOISE_V, _SWING_NOISE_V = 0.005, 0.016
-_STRICTER = 0.75  # of what the inputs may differ by in a run, so that a pass here means one there
+_STRICTER = 0.75  # of the inputs' tolerance in a run, so that a pass here means a pass there
 _FLOW_TICKS = 3  # for the relay to close, and for a slow supply to settle
 _LEAST_OHMS = 0.2  # times the profile's: no sound cell has less resistance
 
@@ -106,7 +106,7 @@ class PowerTest:
         yield name, not problem, f"{seen}; {problem}" if problem else seen
 
     def _pulse(self, k: int, amps: float) -> tuple[float, float]:
-        """The current that link k reads, and m."""
+        """Pulse link k. Returns the current that it reads, and m: see _test_link()."""
         before_v = self._sample_v()
         self._links.pulse(k, amps, before_v)
         try:
@@ -117,7 +117,7 @@ class PowerTest:
         return amps, volts[k] - before_v[k] - volts[k + 1] + before_v[k + 1]
 
     def _inputs(self, k: int, error_v: float) -> "Finding":
-        """`error_v` is how much too high cell k reads beside the next."""
+        """Judge two inputs. `error_v` is how much too high cell k reads, relative to cell k + 1."""
         name, most_v = f"inputs {k + 1} and {k + 2}", _STRICTER * 2 * tolerance_v(self._board)
         if abs(error_v) < most_v:
             return name, True, f"they agree within {1000 * most_v:.0f} mV"
@@ -128,9 +128,10 @@ class PowerTest:
         return name, False, f"{seen}; check {part} against a meter"
 
     def _test_string(self, sensor: "Ina226") -> "Iterator[Finding | None]":
-        """With the load if it takes any current, and else with the source."""
+        """Test the string's current sensor with the load, or else with the source."""
         name, board, guard, paths = "string's sensor", self._board, self._guard, []
-        least_ohm = _LEAST_OHMS * sum(self._pack.ohms)  # before a survey adds the taps' to them
+        # read before a survey adds the taps' resistance
+        least_ohm = _LEAST_OHMS * sum(self._pack.ohms)
         if guard.load and min(self._pack.volts) > board["discharge"]["cutoff_v"]:
             load_a = -sum(self._pack.volts) / board["discharge"]["load_ohm"]
             paths.append(("load", guard.load, load_a))
@@ -172,7 +173,7 @@ class PowerTest:
             yield
 
     def _may_charge(self) -> "Generator[None, None, bool]":
-        """Only where a charge would close the relay too."""
+        """Return whether the source's relay may close, by the same tests as in a charge."""
         pack, limits = self._pack, self._limits
         coldest_c, warmest_c = min(pack.temps_c), max(pack.temps_c)
         if coldest_c <= limits["charge_min_c"] or warmest_c >= limits["charge_max_c"]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from evencell.pack import Pack
 
 MEASURING = "measuring"  # the links must find the cells' resistances before the relay may close
-RESTING = "resting"  # for one of the reasons below
+RESTING = "resting"  # the relay is open for AT_LIMIT, TOO_WARM or NO_ROOM
 FEEDING = "feeding"  # the only state with the relay closed. A precharge has no state here
 LEVELLING = "levelling"  # the source has done its part, and the links do the rest
 DONE = "done"
@@ -27,18 +27,19 @@ AT_LIMIT, TOO_WARM, NO_ROOM = "a cell is at its limit", "too warm", "no room for
 # Shares of the set point, or of the supply's voltage. A supply is set by hand, to within 1 %.
 _NEAR = 0.003  # three times the error of a calibrated input
 _OVERSHOOT = 0.006  # a cell may be this far over, which leaves room for a supply 0.4 % high
-_TOO_HIGH = 0.0045
-_TOO_LOW = 0.005  # costs a lithium cell two points of charge
-_LOWEST_LOADED = 0.015  # 1 % low, and a load's drop in the diode. Lower is taken for a weak sun
-_LOWEST = 0.03  # under this the supply's whole current should flow
+_TOO_HIGH = 0.0045  # a supply this far over is reported as too high
+_TOO_LOW = 0.005  # a supply this far under costs a lithium cell 2 % of its charge
+_LOWEST_LOADED = 0.015  # a supply 1 % low, plus its diode's drop. Lower means a weak sun
+_LOWEST = 0.03  # with the string further under, the supply's whole current should flow
 _SAG = 0.001  # a taper raises the string's voltage, so a fall by this much is a loss of the source
-_ENOUGH, _LESS_PER_REST = 0.997, 0.0008  # about a point of charge less after every three rests
+# The share of the set point that is full enough. Three rests lower it by about 1 % of charge.
+_ENOUGH, _LESS_PER_REST = 0.997, 0.0008
 
 _TAIL_MS = 20_000  # for the links to settle. All times are the cells' own
-_GRACE_MS = 10_000  # for the links to take current round a cell
+_GRACE_MS = 10_000  # for the links to divert current from a high cell
 _REST_MS, _MOST_DOUBLINGS = MINUTE_MS, 5  # each rest is twice as long, to spare the contacts
 _PULSE_PERIOD_MS = 4 * MINUTE_MS  # 15 breaks an hour, for a warm rest and for a precharge
-_PATIENT_RESTS = 2  # after more, a nearly full pack is full enough
+_PATIENT_RESTS = 2  # after more rests than this, a nearly full pack counts as full
 
 
 class Source:
@@ -54,12 +55,12 @@ class Source:
         self._pulse_period_ms = cell_ms(board, _PULSE_PERIOD_MS, 1000)
         self._pulse_mas = 0.0  # what a precharge may still give
         self.state, self._state_ms = DONE, 0
-        self._peak_v = 0.0  # of the string, while current has flowed since the relay closed
+        self._peak_v = 0.0  # the string's peak under current since the relay closed
         self.headroom = Headroom(board, pack)
         self.begin()
 
     def begin(self) -> None:
-        self.cause = self.reason = ""  # of the ending, and of the rest
+        self.cause = self.reason = ""  # why the charge has ended, and why it rests
         self._wait_ms, self._rests = 0.0, 0
         self.headroom.forget()
         self._enter(MEASURING)
@@ -67,7 +68,7 @@ class Source:
     def step(
         self, paused_v: list[float], target: "Target", slack_v: float, measured: bool, dt_ms: int
     ) -> None:
-        """The links may take a cell `slack_v` past the set point."""
+        """Run one tick. `slack_v` is how far the links may take a cell past the set point."""
         self._paused_v, self._target, self._slack_v = paused_v, target, slack_v
         self._state_ms += dt_ms
         if self.state == FEEDING:
@@ -75,7 +76,7 @@ class Source:
         elif self.state == LEVELLING:
             level = self._level.step(max(map(abs, self._pack.amps)) <= self._tail_a / 2, dt_ms)
             late = self._state_ms > HOUR_MS * self._board["charge"]["absorption_limit_h"]
-            # A load would take the cells off the top of their curve meanwhile.
+            # With a load on, waiting to level would only drain the cells.
             if level or late or target.loaded or not self._balancing:
                 self._enter(DONE)
         elif self.state != DONE:
@@ -86,12 +87,12 @@ class Source:
                 self._try_to_close()
 
     def check_closing(self, latest_v: list[float]) -> None:
-        """On the first readings with the relay closed, which cannot wait for the median."""
+        """Reopen the relay if a cell jumps past trip_v. Uses raw readings, as the median lags."""
         if self.headroom.was_wrong(latest_v):
             self._rest(AT_LIMIT)
 
     def pulse(self, mean_a: float, dt_ms: int) -> None:
-        """For a pack in which every cell is low: pulses of the source that have this mean."""
+        """Precharge a pack whose cells are all low, by pulsing the source to average `mean_a`."""
         burst_mas = mean_a * self._pulse_period_ms
         self._pulse_mas += (mean_a - max(0, self._pack.string_a)) * dt_ms
         if self._pulse_mas >= burst_mas > 0:
@@ -101,22 +102,22 @@ class Source:
             self._relay.open()
 
     def has_rested(self) -> bool:
-        """In this charge, for a cell at its limit."""
+        """True if a cell at its limit has forced a rest in this charge."""
         return self._rests > 0
 
     def is_ending(self) -> bool:
-        """The supply holds its voltage, or has given all that it can."""
+        """True if the current is tapering, or the source has done its part."""
         tapering = self._pack.string_a < self._limit_a / 2 and self._shortfall() < _LOWEST
         return self.state in (LEVELLING, DONE) or (self.state == FEEDING and tapering)
 
     def may_give_more(self) -> bool:
-        """At any moment: the relay is about to close, or the sun may come out."""
+        """True if the current may jump: the relay is about to close, or the sun may come out."""
         if self.state == FEEDING:
             return self._pack.string_a < self._limit_a / 2 and self._shortfall() > _LOWEST
         return self.state in (MEASURING, RESTING) and self._wait_ms <= self._rest_ms
 
     def absence(self) -> str:
-        """What shows that the source is gone, or nothing. With nobody there, a trickle will do."""
+        """Return a message if the source is gone, or "". Unattended, even a trickle is enough."""
         weak_is_gone = self._shortfall() > _LOWEST and not self._target.unattended
         least_a = self._limit_a / 10 if weak_is_gone else self._tail_a / 4
         if self.state != FEEDING or self._pack.string_a >= least_a or self._holds_its_voltage():
@@ -190,7 +191,7 @@ class Source:
             tapered = tapered and not self._target.holding
             overfull = min(pack.volts) > set_point_v and min(pack.own_v()) > set_point_v
             flows = pack.string_a > tail_a
-            # A low supply is given longer, which makes up for some of the voltage that it lacks.
+            # A supply set too low runs for longer, which partly makes up for its low voltage.
             return (
                 (tapered and not self._is_low(), _TAIL_MS, "every cell is at the tail current"),
                 (tapered and pack.string_a <= tail_a / 5, _TAIL_MS, "the current has died away"),
@@ -210,7 +211,7 @@ class Source:
         )
 
     def _holds_its_voltage(self) -> bool:
-        """So a small current is a taper, and not a dip in the sun."""
+        """True if the supply is at its voltage, so that a small current is a taper, not a cloud."""
         if sum(self._paused_v) < (1 - _SAG) * self._peak_v:
             return False
         if not self._target.unattended:
@@ -218,24 +219,24 @@ class Source:
         return self._shortfall() < (_LOWEST_LOADED if self._peak_v else _NEAR)
 
     def _shortfall(self) -> float:
-        """How far the string is under the supply's voltage."""
+        """Return how far the string is under the supply's voltage, as a share of it."""
         return 1 - sum(self._pack.volts) / self._limit_v
 
     def _error_v(self) -> float:
         return sum(self._pack.volts) - len(self._pack.volts) * self._target.cell_v
 
     def _is_low(self) -> bool:
-        """The supply is set too low."""
+        """True if the supply is set too low."""
         most = _LOWEST_LOADED if self._target.loaded else _TOO_LOW
         return self._error_v() < -most * self._limit_v
 
     def _has_enough(self) -> bool:
-        """Once the links have shared it out. Only rested cells can tell."""
+        """True if the pack would be full enough once levelled. Valid only for rested cells."""
         share = _ENOUGH - _LESS_PER_REST * self._rests
         return sum(self._pack.own_v()) > share * self._target.cell_v * len(self._pack.volts)
 
     def _describe(self, cause: str) -> str:
-        """With the readings, and what they say of the supply."""
+        """Return the cause with the readings added, and advice if the supply seems misadjusted."""
         volts, error_v = self._pack.volts, self._error_v()
         least_v = min(self._target.cell_v, max(self._fed_v))
         full = [f"cell {k + 1}" for k, fed_v in enumerate(self._fed_v) if fed_v >= least_v]

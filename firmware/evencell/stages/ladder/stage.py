@@ -31,12 +31,12 @@ if TYPE_CHECKING:
     from evencell.safety.watch import Watch
     from evencell.stages.base import Finding
 
-_PLAN_MS = 1000  # of the cell's own time
+_PLAN_MS = 1000  # cell time between two plans of the links' currents
 _SETTLE_US = 100  # for the capacitors at the taps, once the chokes are empty
-_SLOW_SETTLE_US = 500  # behind the fuses of a rig of modules
+_SLOW_SETTLE_US = 500  # the same on a rig of modules, where they charge through fuses
 _LEAST_STRING = 0.03  # of the source's current: many times an INA226's offset
 _POLARISED = 2  # a cell that has met its limit may rise this much more than its resistance says
-_LEAST_LOAD = 0.05  # of the load's current
+_LEAST_LOAD = 0.05  # of the load's rated current: less counts as no load
 
 
 class PowerStage(Stage):
@@ -77,7 +77,8 @@ class PowerStage(Stage):
         self._quiet_us += _SLOW_SETTLE_US if link["driver_dead_ns"] else _SETTLE_US
         self._plan_ms = cell_ms(board, _PLAN_MS)
         self._trip_v: float = board["profile"]["limits"]["trip_v"]
-        self._hurry_v: float = (self._trip_v + board["charge"]["charge_v"]) / 2  # to plan anew
+        # above this, plan in every tick
+        self._hurry_v: float = (self._trip_v + board["charge"]["charge_v"]) / 2
         self._relays = (False, False)
         self._unmoved_ticks = SETTLED_TICKS + 1  # since a relay last moved
         self._duties: list[float] = []
@@ -88,7 +89,7 @@ class PowerStage(Stage):
         pack.least_string_a = _LEAST_STRING * board["charge"]["current_a"]
 
     def _inputs(self, i2c: "I2C") -> "Inputs":
-        """Only the driver that is needed takes heap."""
+        """Return the cell monitor's driver. Only that one is imported, to save heap."""
         board = self.board
         if board["monitor"]["chip"] == "ltc6811":
             from evencell.drivers.ltc_inputs import LtcInputs
@@ -143,7 +144,7 @@ class PowerStage(Stage):
             self._bridges.start()
             self.guard.heartbeat.connect_to_pwm()
         if target.mode != self._mode:
-            if target.mode == CHARGE:  # their last plan left no room for the source
+            if target.mode == CHARGE:  # the links' last plan left no room for the source
                 self._links.stop()
             self._mode, self._survey = target.mode, None
             self._plan_due_ms = 0
@@ -194,7 +195,7 @@ class PowerStage(Stage):
         return self._source.state in (LEVELLING, DONE) or super().at_limit(target)
 
     def tapered(self) -> bool:
-        """The source judges that, and the cells then come level before the charge ends."""
+        """Always False: Source detects the taper, and reports it through cut_short()."""
         return False
 
     def cut_short(self) -> str:
@@ -227,7 +228,7 @@ class PowerStage(Stage):
             self._begin_survey()
 
     def _spare_the_highest(self) -> None:
-        """The links ramp down slowly, so they stop if they would lift it to its trip meanwhile."""
+        """Replan now, and cut the links if ramping down would let the highest cell trip."""
         pack, self._plan_due_ms = self.pack, 0
         k = pack.volts.index(max(pack.volts))
         rise_v = (pack.amps[k] - pack.string_a) * (pack.ohms[k] + self._policy.steep_ohm)
@@ -241,7 +242,7 @@ class PowerStage(Stage):
         self._survey, self._plan_due_ms = self._resistance.survey(), 0
 
     def _test_inputs(self, target: "Target", dt_ms: int) -> None:
-        """In `balance` the links show a loose tap by themselves, unless the inputs are coarse."""
+        """Run the tap and ratio tests. In `balance`, only coarse inputs need the tap test."""
         if self.pack.bus_errors or self._relays != self._closed() or self._unmoved_ticks < 2:
             return  # a relay's step of current would look like a loose tap
         began_us, linked = time.ticks_us(), any(self._duties)
@@ -252,7 +253,7 @@ class PowerStage(Stage):
         self._paused_us += time.ticks_diff(time.ticks_us(), began_us)
 
     def _precharge(self, target: "Target", dt_ms: int) -> None:
-        """From the sound cells. If there are none, the source is the last resort."""
+        """Precharge from the healthy cells. With none, an unattended rig pulses the source."""
         pulsing = self.guard.source.closed
         wanted_a = [] if pulsing else self._policy.precharge_amps(self._monitor.volts, target)
         self._links.wanted_a = wanted_a or [0.0] * len(self._links.wanted_a)
@@ -289,7 +290,7 @@ class PowerStage(Stage):
             self.pack.string_a = sensor.amps
 
     def _check_rested(self, volts: list[float]) -> None:
-        """The links can hold a cell under its trip voltage that is over it by itself.
+        """Check for over-voltage in the paused readings, as the links' current can mask it.
 
         The last conversion must agree, as the median may still show the source's current.
         """

@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from evencell.stages.ladder.bridges import Bridges
 
 _ROUND_MS = 4000  # every link gives a pulse in this time
-_MOST_PER_TICK = 4
-_SETTLE_US = 1000
-_PUSH_A = 0.3
-_STAYED_V = 0.05
-_FELT_V = 0.008
-_MEMORY_MS = 2000
-_APART_V = 0.1
+_MOST_PER_TICK = 4  # pulses, so that the first round does not overrun a tick
+_SETTLE_US = 1000  # for the choke's current to rise or to die away before a reading
+_PUSH_A = 0.3  # the test pulse's current
+_STAYED_V = 0.05  # a reading that stays this far off after the pulse shows a loose tap
+_FELT_V = 0.008  # if the pulse moves one of its cells this much, it must move the other too
+_MEMORY_MS = 2000  # time constant of the mean that TapWatch compares each reading with
+_APART_V = 0.1  # neighbours that each move this far, in opposite directions, are suspect
 
 
 class TapWatch:
@@ -34,7 +34,7 @@ class TapWatch:
         self._recent_v: list[float] = []
 
     def suspect(self, paused_v: list[float], dt_ms: int) -> int:
-        """The tap, or 0. Cold cells that are nearly empty can look the same."""
+        """Return the suspect tap, or 0. It is only a hint: cold, empty cells can look the same."""
         recent_v = self._recent_v = self._recent_v or paused_v[:]
         weight, below_v = min(1, dt_ms / _MEMORY_MS), 0.0
         for k, volts in enumerate(paused_v):
@@ -56,7 +56,7 @@ def _loose_tap(moved_v: list[float]) -> int:
 
 
 class TapPulse:
-    """For the taps that no link is using: one link pushes its tap for a moment, and lets go.
+    """Tests the taps, idle ones too: each link in turn gives a brief pulse of current.
 
     Real cells spring back. A loose tap's capacitors stay where they were pushed, and an input
     that has frozen does not move at all.
@@ -75,7 +75,7 @@ class TapPulse:
         self.passed = False  # every link has had its turn
 
     def step(self, duties: list[float], dt_ms: int) -> None:
-        """The links go on at `duties` afterwards. The first round is made in haste."""
+        """Run the pulses that are due, then restore `duties`. The first round has no waits."""
         self._wait_ms -= dt_ms
         for _ in range(_MOST_PER_TICK):
             if self._wait_ms > 0:
@@ -86,7 +86,7 @@ class TapPulse:
             self._wait_ms = self._round_ms // self._links if self.passed else 0
 
     def test(self, k: int, duties: list[float]) -> None:
-        """With link k. A finding must come twice, so that no spoiled reading can trip."""
+        """Test the taps with link k. It trips only on the same finding twice, to reject noise."""
         trip = self._pulse(k, duties)
         again = trip and self._pulse(k, duties)
         if trip and again and trip.name == again.name:
@@ -109,7 +109,7 @@ class TapPulse:
         if moved_v and max(map(abs, moved_v)) > _STAYED_V:
             return open_tap(_loose_tap(moved_v))
         for n, other in ((k, k + 1), (k + 1, k)) if pushed_v else ():
-            # Where a cell is the difference of two taps, a frozen one stills both.
+            # Where a cell is the difference of two taps, one frozen tap can freeze both readings.
             felt = self._monitor.coarse or abs(pushed_v[other] - before_v[other]) > _FELT_V
             if felt and pushed_v[n] == before_v[n]:
                 return Trip("stale-reading", f"input {n + 1} does not follow its link's current")

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from evencell.config import Board
     from evencell.pack import Pack
 
-_FILTER_MS = 2000
+_FILTER_MS = 2000  # time constant of the filter on the gap between the blocks
 _SETTLED_MS = 900  # after the start: the current is steady, and the readings have caught up
 _LEAST_SPAN_V = 0.04  # the gap at which C stays at 0 or 1
 
@@ -27,8 +27,8 @@ class Balance:
     Each block's R is measured from its step in voltage at the start. An error in R of up to 30 %
     leaves the loop stable, and a larger one only makes it switch like the paper's rule.
 
-    A nearly full block is less a resistance than a capacitance, which shrinks with the current that
-    it takes. So the gain falls with that current too, or the blocks would swing against each other.
+    A nearly full block acts more as a capacitance than a resistance, and that capacitance shrinks
+    with its current. So the gain falls with the current too, or the blocks would oscillate.
     """
 
     def __init__(self, board: "Board", pack: "Pack") -> None:
@@ -40,7 +40,7 @@ class Balance:
         self.gap_v = pack.volts[1] - pack.volts[0]
         self._charging_ms = 0
         self.saturated = False  # the low block gets all the half-level current, and wants more
-        self.measured = [False, False]  # each block's resistance
+        self.measured = [False, False]  # whether each block's resistance is measured
         self.reach = 0.7  # on the safe side until it is measured
 
     def split(self, string_a: float, dt_ms: int) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Core 0's end of the fast loop: starts it, stops it, and speaks to it in volts and amperes."""
+"""Core 0's interface to the fast loop: it starts and stops it, and converts units."""
 
 from array import array
 from math import asin, atan2, pi, sin, sqrt
@@ -14,14 +14,14 @@ if TYPE_CHECKING:
 
 # From the current's sample to the middle of the period in which the answer to it acts.
 _DELAY_US = 6.5
-# A and B lean on the current's error by the voltage that would cancel it in this time. A shorter
-# one lowers the distortion, but spends more time at the full level, which cannot balance.
+# A and B add the voltage that would cancel the current's error in this time. A shorter time lowers
+# the distortion, but spends longer at the full level, which cannot balance the blocks.
 _PULL_US = 70
 # Where the line passes a level, the ripple is slow enough to count as distortion. Integral action
 # with this time constant takes its mean out.
 _INTEGRAL_US = 80
 _ADC_ERROR = 20  # codes, from erratum RP2040-E11: the trip must not come late for it
-# A turn and a quarter. It is made once, while the heap still has room for it in one piece.
+# 1.25 cycles of a sine, for the cosine too. Allocated once, before the heap is fragmented.
 _SINE = array("i", [0] * (fast.SINE_STEPS * 5 // 4))
 for _n in range(len(_SINE)):
     _SINE[_n] = round(fast.SINE_ONE * sin(2 * pi * (_n + 0.5) / fast.SINE_STEPS))
@@ -46,9 +46,9 @@ class Report:
     def __init__(self) -> None:
         self.seconds = 0.0
         self.amplitude_a = 0.0  # as commanded
-        self.cut_rad = 0.0  # likewise
+        self.cut_rad = 0.0  # as commanded
         self.line_peak_v = 0.0  # of the fundamental
-        self.line_lead_rad = 0.0  # over the reference
+        self.line_lead_rad = 0.0  # the line's phase lead over the reference
         self.both_a = 0.0  # through both blocks, in modes 1 and 7
         self.upper_a = 0.0  # through B1 alone, in modes 2 and 5
         self.lower_a = 0.0  # through B2 alone, in modes 3 and 6
@@ -87,7 +87,7 @@ class NpcCore1(Core1):
         self._gates.select(gates.OFF)
 
     def read(self) -> "Report | None":
-        """The frame that core 1 has handed back, unless it holds less than a cycle."""
+        """Return the means from core 1's last frame, or None if it holds less than a cycle."""
         frame = self.idle_frame()
         rounds = frame[fast.ROUNDS]
         if rounds < fast.TURN // 2 // frame[fast.STEP]:

@@ -17,10 +17,10 @@ SINE_STEPS = const(1024)  # entries in a turn; the table runs on for a quarter, 
 SINE_ONE = const(1 << 12)
 SHARE_ONE = const(1 << 24)  # one period of the pulse-width modulation of C
 
-# The control block. Core 0 writes these...
+# The control block. Core 0 writes these two words at any time.
 RUN = const(0)
 OFFERED = const(1)
-# ...and these, before the loop starts...
+# Core 0 writes these words before the loop starts.
 ADC_ADDRESS = const(2)
 ADC_START = const(3)
 GATES_ADDRESS = const(4)
@@ -35,19 +35,19 @@ LEAD = const(12)  # current gained over the loop's delay, in 1/256 code per code
 PULL = const(13)  # voltage asked per code of current error, in 1/256 code
 DIODES = const(14)  # the drop at the zero level, where two clamp diodes conduct
 INTEGRAL = const(15)  # the weight of the summed error, in 1/256
-# ...and core 1 writes these.
+# Core 1 writes these words.
 TAKEN = const(16)
 EXIT = const(17)
 CONTROL_WORDS = const(18)
 
-# A frame. Core 1 adds to the sums...
+# A frame's sums, which core 1 adds to.
 CHARGE = const(0)  # 16 words: the current, summed under the row of Table 2 that carried it
 ROUNDS = const(16)
-IN_PHASE = const(17)  # the line voltage times the reference's sine...
-QUADRATURE = const(18)  # ...and times its cosine
+IN_PHASE = const(17)  # the line voltage times the reference's sine
+QUADRATURE = const(18)  # the line voltage times the reference's cosine
 SUM_WORDS = const(19)
 COUNTER = (ROUNDS, 4)
-# ...and reads the commands.
+# A frame's commands, which core 1 reads.
 STEP = const(19)  # phase gained in a round
 NUDGE = const(20)  # phase added once, from 0 to TURN
 AMPLITUDE = const(21)
@@ -91,7 +91,7 @@ _B = const(4)
 _C = const(2)
 _D = const(1)
 _OFF = const(16)
-# That period is about 1 ms. If it were in step with the line, it would favour one block.
+# C's PWM period is about 1 ms. If it were in step with the line, it would favour one block.
 _CARRIER_STEP = const(257_000)
 # Against windup, the summed error fades over 64 periods, and an error of 128 codes clears it.
 _MEMORY = const(6)

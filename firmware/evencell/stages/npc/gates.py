@@ -129,6 +129,6 @@ class Gates:
             self._legs.append(machine)
 
     def select(self, row: int) -> None:
-        """For core 0, while core 1 is not running."""
+        """Send a row of Table 2 to both legs. Only for core 0, while core 1 is not running."""
         for machine in self._legs:
             machine.put(row)

@@ -1,4 +1,4 @@
-"""Find the line before the start, then keep the current in phase with it and within its means."""
+"""Measure the line before a start, then lock the current to its phase and limit its sag."""
 
 import gc
 import time
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _SAMPLES = 140
 _SAMPLE_US = 500  # 70 ms in all: at least two whole cycles at 45 Hz
-_SAG_SHARE = 0.8  # of the room above half the string
+_SAG_SHARE = 0.8  # of the line peak's margin over half the string: the most that it may sag
 _LEAST_SHARE = 1 / 3  # of the full amplitude: a line that cannot give this much is low
 
 
@@ -43,7 +43,7 @@ class Survey:
             self.v_zero += round((sum(volts[first:last]) / (last - first)) - self.v_zero)
 
     def _rises(self, volts: "array[int]") -> list[int]:
-        """The first sample above zero after each trough."""
+        """Return the index of the first sample above zero after each trough."""
         rises = []
         armed = False
         for n, code in enumerate(volts):

@@ -9,18 +9,18 @@ from math import asin, pi, sin
 
 _WHOLE_RAD = pi / 2
 _SAG_RAD = 0.1  # under load the line stays below a block's voltage about this much longer
-_ROOM = 0.01
-_RAD_PER_MS = 5e-5
-_START_GAP_V = 0.5
+_ROOM = 0.01  # of the set point: the notch closes once the full block is this far under it
+_RAD_PER_MS = 5e-5  # how fast the notch widens or closes
+_START_GAP_V = 0.5  # a smaller gap between the blocks opens no notch
 
 
 def power_share(cut_rad: float) -> float:
-    """Of a whole sine of the same amplitude."""
+    """Return the notched current's power, as a share of a whole sine's of the same amplitude."""
     return (2 * cut_rad - sin(2 * cut_rad)) / pi
 
 
 class Notch:
-    """It deepens while the full block holds the current back, and closes as soon as it can."""
+    """The notch widens while the full block limits the current, and closes as soon as it can."""
 
     def __init__(self) -> None:
         self.cut_rad = _WHOLE_RAD  # from each zero crossing to the notch
@@ -29,7 +29,7 @@ class Notch:
         return self.cut_rad < _WHOLE_RAD
 
     def step(self, room: float, gap_v: float, low_share: float, dt_ms: int) -> None:
-        """`room` is how far the full block is under its set point, as a share of that.
+        """Move the notch. `room` is how far the full block is under its set point, as a share.
 
         `gap_v` is 0 while the half-level modes can cope. `low_share` is the low block's voltage
         over the line's peak.

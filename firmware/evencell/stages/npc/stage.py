@@ -27,7 +27,7 @@ _ZERO_CODES = 60  # 1.5 % of the ADC's range: the most that the current sensor's
 _TRIP_HEADROOM = 0.85  # the reference's peak over trip_a, which leaves room for the ripple
 _CREST_SHARE = 0.88  # of a block's room: the rest is for the ripple and the sensors' errors
 _LEARN_ABOVE_A = 1.0  # below this amplitude the ripple swamps the measured ratios
-_SAG_MS = 150  # the bridge works on through a sag of the line, which is no loss of it
+_SAG_MS = 150  # the bridge rides through a sag of the line for this much longer
 _NOTCH_SHARE = 0.4  # of the full current: a notch can give no more than this
 _PROBE_A = 0.8  # the amplitude asked for with the relay open; a weld gives the string 0.3 A
 
@@ -46,7 +46,7 @@ class PowerStage(Stage):
         self._command = Command(0)
 
     def _gains(self) -> tuple[float, float]:
-        """Every start zeroes both line sensors. Their channels read RMS, once started."""
+        """Register the line's RMS channels, and return their gains. Each start finds the zeros."""
         add, rms = self.pack.add_channel, 0.5**0.5
         _, v_gain = add("line_v", "V", 14, lambda: rms * self._peak_v * self._core1.running)
         _, a_gain = add(
@@ -152,10 +152,12 @@ class PowerStage(Stage):
         return self._core1.period_us()
 
     def _most_amplitude_a(self) -> float:
-        """The monitor reads means. At the line's crest a block may take the whole line current.
+        """Return the largest amplitude that keeps each block within its limit at the line's crest.
 
-        Until its resistance is known, it is taken for an old block that only must not pass its
-        rating. Its capacitor would then smooth the pulses that the half-level modes give it.
+        The monitor reads only means, but at the crest a block may take the whole line current.
+
+        A block whose resistance is unmeasured is assumed to be old, and is held under max_v instead
+        of trip_v. Its capacitor would then smooth the pulses of the half-level modes.
         """
         pack, notch, most_a, limits = self.pack, self._notch, self._foldback.most_a, self._limits
         full = max(0, min(2 * self._peak_v / self._command.string_v - 1, 1))  # both blocks' share
@@ -172,7 +174,7 @@ class PowerStage(Stage):
         return max(0.0, most_a)
 
     def _set_levels(self) -> None:
-        """The paper's B compares with half the string, which is neither block when they differ."""
+        """Set the levels. The paper's B uses half the string, which suits only equal blocks."""
         command, (lower_v, upper_v) = self._command, self.pack.volts
         share = 0.5 if self.board["policy"] == "paper" else command.lower_share
         command.string_v = max(1.0, lower_v + upper_v)  # a divisor, and loose taps read 0
@@ -203,8 +205,8 @@ class PowerStage(Stage):
             self._balance.reach += 0.6 * (max(0.1, min(1, reach)) - self._balance.reach)
 
     def _check_line(self, peak_v: float, hz: float, locked: bool) -> bool:
-        """Table 2 needs a peak between half the string and all of it."""
-        limits = self._limits  # a block beyond them is not the line's fault
+        """True if the line is usable. Table 2 needs a peak from half the string to all of it."""
+        limits = self._limits  # a block outside these limits must not be blamed on the line
         precharges = self.board["charge"]["precharge_a"]
         least_v = lowest_recoverable_v(self.board) if precharges else limits["min_v"]
         string_v = max(2 * least_v, min(sum(self.pack.volts), 2 * limits["trip_v"]))

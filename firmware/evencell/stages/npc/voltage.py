@@ -6,10 +6,8 @@ class VoltageLoop:
 
         i = Kp e + Ki * integral(e dt),  e = set point - voltage,  0 <= i <= ceiling
 
-    Over the loop's delay of about 0.3 s a cell is its series resistance R, so Kp = 1 / (4 R)
-    leaves a gain margin of 4. The integral time of 4 s damps the double layer of a full cell.
-    Anti-windup: the integral keeps only what the ceiling leaves after the proportional part,
-    and grows no faster than the ceiling in 40 s, which a cell that is already full outruns.
+    Anti-windup: the integral keeps only what the ceiling leaves after the proportional part. It
+    takes at least 40 s to reach the ceiling, so a full cell reaches its set point first.
     """
 
     def __init__(self) -> None:

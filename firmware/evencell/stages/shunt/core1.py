@@ -1,4 +1,4 @@
-"""Core 0's end of the shunt loop, in volts and amperes."""
+"""Core 0's interface to the shunt's fast loop, in volts and amperes."""
 
 import time
 from math import sqrt
@@ -17,15 +17,15 @@ if TYPE_CHECKING:
     from evencell.drivers.guard import Guard
     from evencell.stages.shunt.plan import Planner
 
-_SAMPLES = 32
-_MOST_GAIN_ERROR = 0.05
-_MOST_ZERO_CODES = 100
+_SAMPLES = 32  # averaged for each reading of the start-up checks
+_MOST_GAIN_ERROR = 0.05  # between the ADC and the cell monitor: more is `group-sensor`
+_MOST_ZERO_CODES = 100  # 2.4 % of the ADC's range: the most that the current's zero may be off
 _PROBE_SHARE = 0.1  # of charge.current_a: asked of the source with its relay open
 _LEAST_PROBE_CODES = 4  # eight times the noise on a mean
 
 
 class ShuntCore1(Core1):
-    """Groups count from 1 where one is named, as in fast.py, and 0 names none."""
+    """Group numbers count from 1, as in fast.py, and 0 means no group."""
 
     def __init__(self, board: "Board", guard: "Guard") -> None:
         pins, flyback, groups = board["pins"], board["flyback"], board["groups"]
@@ -64,7 +64,7 @@ class ShuntCore1(Core1):
         control[fast.TRIP] = round(string["trip_a"] * self._codes_per_a)
 
     def start(self, cell_v: list[float]) -> None:
-        """With the relays open: hold the fast sensors to the cell monitor, and start the loop."""
+        """Calibrate the ADC against the cell monitor and start the loop, with the relays open."""
         zero = self._mean_code(0)
         if abs(zero - adc.MID_CODE) > _MOST_ZERO_CODES:
             raise Trip("current-sensor", "the string's current is not 0 with the relays open")
@@ -111,7 +111,7 @@ class ShuntCore1(Core1):
         ]
 
     def send(self, cell_v: list[float], plan: "Planner | None", known: int) -> None:
-        """After answered(). Without a plan the source and the converters are off."""
+        """Send the next frame, after answered(). No plan turns the source and converters off."""
         self._fill(self.control[fast.TAKEN] ^ 1, cell_v, plan, known)
         self.hand_over()
 
@@ -133,7 +133,7 @@ class ShuntCore1(Core1):
             frame[fast.SLOPE + group] = (fast.FULL << 8) // band
 
     def ask_supply(self, amps: float) -> None:
-        """While core 1 is not running."""
+        """Set the supply's current. Only while core 1 is not running."""
         steps = min(int(amps * self._steps_per_a), pwm.Setpoint.STEPS)
         self._slices[0].compare(steps, steps)
 

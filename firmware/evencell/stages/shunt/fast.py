@@ -5,9 +5,9 @@ The first group that leaves its band becomes HELD, and gets the paper's dead-ban
 
     above the band, its own converter diverts;  below it, all the others feed the bus
 
-The duty rises from nothing at the band's edge to MOST one band further out. The law needs no
-word of the mode, so a load can come or go at any moment. Until a frame names that group in KNOWN,
-the frame's duties are not used, and the source runs at FALLBACK.
+The duty rises from 0 at the band's edge to MOST one band further out. The law does not depend on
+the mode, so a load can come or go at any moment. Until a frame names that group in KNOWN, the
+frame's duties are not used, and the source runs at FALLBACK.
 
 Core 1 writes every compare register, and changes frames between scans. See stages/core1.py.
 Voltages and currents are in ADC codes, and duties in PWM counts.
@@ -19,10 +19,10 @@ from micropython import const
 LEASE_VISITS = const(15625)  # 250 ms
 FULL = const(256)  # the level at which a converter runs at MOST
 
-# The control block. Core 0 writes these...
+# The control block. Core 0 writes these two words at any time.
 RUN = const(0)
 OFFERED = const(1)
-# ...and these, before the loop starts...
+# Core 0 writes these words before the loop starts.
 ADC_ADDRESS = const(2)
 ADC_START = const(3)
 PWM_ADDRESS = const(4)
@@ -34,22 +34,22 @@ TRIP = const(9)
 GROUPS = const(10)
 COMPARE = const(11)  # 7 words: the register's offset for the source, then for each group
 SELECT = const(17)  # + group: the multiplexer's pins that change on the way to the next group
-# ...and core 1 writes these. Groups count from 1.
+# Core 1 writes these words. Groups count from 1.
 TAKEN = const(24)
 EXIT = const(25)
-HELD = const(26)  # or 0
-LOST = const(27)  # the group behind GROUP_LOST
+HELD = const(26)  # the group that is held, or 0
+LOST = const(27)  # the group that caused GROUP_LOST
 CONTROL_WORDS = const(28)
 
-# A frame. Core 1 adds to the sum...
+# A frame's sum, which core 1 adds to.
 VISITS = const(0)
 SUM_WORDS = const(1)
 COUNTER = (VISITS, 1)
-# ...and reads the commands.
+# A frame's commands, which core 1 reads.
 KNOWN = const(1)  # the HELD for which core 0 made this frame, or LET_GO
 SOURCE = const(2)
 FALLBACK = const(3)
-DUTY = const(3)  # + group, as are the rest
+DUTY = const(3)  # add the group's number to this offset, and to the four below
 MOST = const(9)
 CENTRE = const(15)
 BAND = const(21)

@@ -9,8 +9,8 @@ class PiLoop:
     """i = Kp e + Ki integral(e dt),  e = V_A - v,  Kp = 0.2 / R,  Ki = 0.25 / (R s)
 
     It is stable up to five times the profile's R, and damps a full lead-acid block's double layer.
-    Unlike the NPC's loop it adds increments and has no integral to wind up, so it can ride on a
-    ceiling that moves in every tick, and leave it just before V_A.
+    Unlike the NPC's loop it is in incremental form, with no integral to wind up. So it can follow a
+    ceiling that moves in every tick, and leave that ceiling just before V_A.
 
     A PI loop lags behind a ramp, and a cell rises steeply at the end of its curve. So any excess
     over V_A beyond `near` is integrated four times more.
@@ -24,7 +24,7 @@ class PiLoop:
         self._error_v = 0.0
 
     def step(self, volts: float, limit_v: float, string_a: float, step_a: float) -> float:
-        """The result is at least -step_a, and at most step_a more than the string carries."""
+        """Return the group's allowed current, from -step_a to step_a more than the string's."""
         error_v = limit_v - volts
         # Near V_A the ceiling comes down to the string's current, so diverting begins at once.
         ceiling_a = string_a + min(step_a, max(error_v * self._per_ohm, 0.2 * step_a))
@@ -36,7 +36,7 @@ class PiLoop:
 
 
 class DeadBandLoop:
-    """The paper's: nothing below V_A, then a finite gain behind one pole.
+    """The paper's loop: no action below V_A, and above it a finite gain with one pole.
 
         i = I_full (1 - (v - V_A) / (0.004 V_A)) / (1 + s tau)
 

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from evencell.pack import Pack
 
 _STEP = 0.15  # of the ceiling: the most by which a current is raised over what flows now
-_HELD_SHARE = 0.8  # of its converter's reach, so that core 1 has room to hold an open group
-_MOST_TRIM = 0.08
+_HELD_SHARE = 0.8  # of its converter's largest current, so that core 1 has room to hold it
+_MOST_TRIM = 0.08  # the largest correction for the parts' tolerances
 
 
 class Planner:
@@ -58,7 +58,7 @@ class Planner:
     def update(
         self, target: "Target", highest_v: list[float], most_a: list[float], held: int
     ) -> None:
-        """`most_a` is each converter's reach. Group `held`, from 1, is open and left to core 1."""
+        """Plan the currents. `most_a` is each converter's limit. Open group `held` is left out."""
         measured_a, step_a, before_a = self._pack.string_a, self._step_a, self.diverted_a
         string_a = max(0.0, measured_a)
         allowed_a = [
@@ -74,7 +74,7 @@ class Planner:
                 continue
             if amps > wanted_a and not before_a[k]:
                 wanted_a = amps
-            # The soft start and the converter's limits hold the string back, never the group.
+            # When a converter cannot divert enough, lower the string's current instead.
             reach_a = min(most_a[k], before_a[k] + step_a) if self._balance else 0
             ceiling_a = min(ceiling_a, amps + reach_a)
         wanted_a = min(wanted_a, ceiling_a)
@@ -109,13 +109,13 @@ class Planner:
         self.fallback_a = max(0.0, min(safe_a, self.source_a))
 
     def _follow_load(self, rated_a: float) -> None:
-        """No sensor sees the load. It is what was asked for and has not reached the string."""
+        """Estimate the unmeasured load: the current that was asked for, less the string's."""
         error_a = self.source_a + self._returned_a - self._pack.string_a - self._load_a
         load_a = self._load_a + error_a * (0.1 if error_a > 0 else 0.5)
         self._load_a = max(0.0, min(load_a, (1 + _MOST_TRIM) * rated_a))
 
     def _bearable_a(self) -> float:
-        """The load may go at any moment, and even old cells must then stay under trip_v.
+        """Return the most source current that keeps old cells under trip_v if the load goes.
 
         What looks like a load may also be a cloud, so only the measured current is counted on.
         """

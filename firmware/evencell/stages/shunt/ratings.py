@@ -6,7 +6,7 @@ if TYPE_CHECKING:
 
 VISIT_US = 16  # core 1 looks at one group in this time
 
-_LIMIT_SHARE = 0.95  # of cell_limit_a, which trips
+_LIMIT_SHARE = 0.95  # of cell_limit_a, to stay clear of that trip
 
 
 def input_spans(board: "Board") -> list[list[int]]:
@@ -23,5 +23,5 @@ def string_ceiling_a(board: "Board") -> float:
 
 
 def unit_ohm(board: "Board") -> float:
-    """In discontinuous conduction a flyback draws i = v d^2 / (2 L f). This is 2 L f."""
+    """Return 2 L f. In discontinuous conduction a flyback draws i = v d^2 / (2 L f)."""
     return float(2e-3 * board["flyback"]["inductance_uh"] * board["flyback"]["khz"])

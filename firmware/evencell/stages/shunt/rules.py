@@ -142,7 +142,7 @@ def _check_flybacks(board: "Board") -> None:
         f"the converters are too small for this source: equations 9 and 10 ask for {least_w:.1f} W;"
         " use larger ones, or lower charge.current_a",
     )
-    # On the PC the checks go on after an error, so they judge the other parts as if it were mended.
+    # On the PC the checks go on after an error, so correct this value before checking the rest.
     flyback["max_w"] = max(flyback["max_w"], least_w)
     reach_w = flyback["efficiency"] * (max(series) * full_v * flyback["max_duty"]) ** 2
     most_uh = flyback["inductance_uh"] * reach_w / unit_ohm(board) / least_w

@@ -19,7 +19,7 @@ _ZERO_SHARE = 0.05  # of cell_limit_a: the most that a zero may be off
 
 
 def _typical(amps: list[float]) -> float:
-    """What most groups carry. One may be open, or have a sensor that is wrong."""
+    """Return the median current, as one group may be open or have a wrong sensor."""
     return sorted(amps, key=abs)[(len(amps) - 1) // 2]
 
 
@@ -53,7 +53,7 @@ class Sensors:
             pack.raw_extremes_v = (self._lowest_v[:], self.highest_v[:])
 
     def read(self, fed: bool) -> bool:
-        """`fed` says that a relay may be closed. True if there are new voltages for publish()."""
+        """Read the sensors. `fed` means a relay may be closed. True if the voltages are new."""
         pack, attempt = self._pack, self._attempt
         fresh = attempt(self._monitor.read)
         self._unfed_ticks = 0 if fed else min(self._unfed_ticks + 1, STALE_TICKS)
@@ -68,7 +68,7 @@ class Sensors:
         return bool(fresh)
 
     def publish(self, held: int) -> None:
-        """Group `held` keeps its last values, as its inputs now see the break."""
+        """Copy the voltages to the pack, except group `held`'s, whose inputs see the break."""
         inputs_v = self._monitor.volts
         self._find_extremes(inputs_v, held, self._lowest_v, self.highest_v)
         if self._pack.raw_extremes_v:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from evencell.pack import Pack
     from evencell.safety.watch import Watch
 
-_NO_CURRENT = 0.005  # of cell_limit_a
+_NO_CURRENT = 0.005  # of cell_limit_a: less counts as no current
 _INRUSH_MS = 600  # a tick for core 1 to stop, and 300 ms for which a comparator holds FAULT
 
 
@@ -99,7 +99,7 @@ class PowerStage(Stage):
             self.guard.source.close()
 
     def connect_load(self) -> None:
-        """The load's capacitor would trip core 1 and the guard, so both stand aside for it."""
+        """Stop the stage first, as the load's inrush would trip core 1 and the guard."""
         if self._inrush_ms <= 0:
             self.stop()
             self.guard.open_relays()
@@ -128,7 +128,7 @@ class PowerStage(Stage):
         return self._core1.period_us()
 
     def _bear_inrush(self, target: "Target", dt_ms: int) -> None:
-        """Core 1 opens both relays as it ends, so the load's closes only after that."""
+        """Close the load's relay once core 1 has exited, as its exit opens both. Then resume."""
         guard = self.guard
         if guard.core1_runs():
             self.suspect("core1-hang")
@@ -141,7 +141,7 @@ class PowerStage(Stage):
             self._core1.resume(self.pack.volts)
 
     def _check_converters(self) -> None:
-        """The readings lag the plan, so each converter is held to the least of its last plans."""
+        """Suspect a converter that diverts far less than its recent plans, which readings lag."""
         plans, pack = self._plans, self.pack
         plans.append(self._planner.diverted_a)
         del plans[: -STALE_TICKS - 1]
@@ -155,7 +155,7 @@ class PowerStage(Stage):
                     self.suspect("link-current", f"converter {k + 1} diverts nothing")
 
     def _follow(self, held: int) -> None:
-        """A step in current can also push a sound group out of its band. That one conducts."""
+        """Decide whether the held group is open. One that conducts only met a step of current."""
         self._let_go = False
         if held != self._held:
             self._held, self._held_ticks = held, 0

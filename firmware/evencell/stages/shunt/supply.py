@@ -15,12 +15,13 @@ _BLEED_MS = 5000  # for that capacitor to fall under the string's voltage
 
 
 class IdleSupply:
-    """An empty capacitor takes seconds to fill, so a weld shows best just after a charge.
+    """Tests for a weld just after a charge, as an empty output capacitor takes seconds to fill.
 
-    A full one would trip the rig as the relay closes, so a start waits for it to bleed.
+    A full capacitor would trip the rig as the relay closes, so a start waits for it to discharge.
     """
 
-    _driven_ms: "Any" = None  # when last. It is the class's, as `set` builds the stage anew
+    # When the supply was last driven. A class attribute, because `set` rebuilds the stage.
+    _driven_ms: "Any" = None
 
     def __init__(self, board: "Board", core1: "ShuntCore1") -> None:
         self._core1 = core1
