@@ -6,7 +6,7 @@ import time
 import machine
 import micropython
 
-# Loading makes more garbage than the heap holds. Collected late, it would leave only small gaps.
+# Importing makes more garbage than the heap holds. Collect early, to avoid fragmentation.
 gc.threshold(60_000)
 # ruff: noqa: E402
 
@@ -23,7 +23,7 @@ _BUS_PRIORITY, _CORE_1 = 0x40030000, 1 << 4  # RP2040 datasheet, 2.1.5
 
 
 def run() -> str:
-    """Returns only if the board file cannot be used, with the reason."""
+    """Run the firmware. Returns only if the board file is unusable, and gives the reason."""
     if machine.freq() != CLOCK_HZ:
         machine.freq(CLOCK_HZ)
     machine.mem32[_BUS_PRIORITY] = _CORE_1  # so that core 0 cannot hold up a fast loop
@@ -55,14 +55,15 @@ def run() -> str:
                 panel.tick(dt_ms)
             except Exception as error:
                 controller.crash(error)
-            try:  # what the tick has left over goes to the heap, the console and USB, in that order
+            try:  # the tick's spare time goes to garbage collection, the console, then USB
                 heap.tend(due, dt_ms)
                 console.tick(dt_ms, due)
             except Exception as error:
                 controller.crash(error)
     finally:
-        # Ctrl-C lands here. MicroPython raises another only at a jump or in a wait (py/vm.c), so
-        # the next line runs for sure. After it, just one that has already arrived can interrupt.
+        # Ctrl-C lands here. MicroPython raises a second one only at a jump or in a wait (py/vm.c),
+        # so the next line always runs. After it, only a Ctrl-C that is already pending can
+        # interrupt.
         micropython.kbd_intr(-1)
         try:
             controller.power_off()

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 CHARGE = "charge"
 DISCHARGE = "discharge"
 BALANCE = "balance"
-SERVICE = "service"  # all three in turn, as the pack needs
+SERVICE = "service"  # charge, discharge or balance, as the pack needs
 
-# Towards each end of the temperature window the current falls in a line, to a quarter. Lithium
-# plates over a wider span at the cold end.
+# Towards each end of the temperature window the current is derated linearly, to a quarter. The span
+# is wider at the cold end, because of lithium plating.
 _COLD_SPAN_K, _WARM_SPAN_K, EDGE_SHARE = 10, 5, 0.25
 # At the warm end the current itself heats the cells, so it also fades out before the limit.
 _FADE_SPAN_K, _FADED_K = 2, 0.5
@@ -28,15 +28,15 @@ class Target:
         self._charge, self._limits, self._pack = board["charge"], board["profile"]["limits"], pack
         self.mode = CHARGE
         self.cell_v = self.string_a = 0.0
-        self.share = 1.0  # of any current into a cell, that its temperature allows
+        self.share = 1.0  # temperature derating: the factor on any current into a cell
         self.precharging = False  # string_a is for a cell under min_v
         self.loaded = False  # the load is on, whatever the mode
         self.serving = False  # in service
         self.unattended = False  # in service or with `resume`, where the source may come and go
-        self.holding = False  # a full pack leaves the source on
+        self.holding = False  # the source stays connected once the pack is full
 
     def aim(self, phase: str = "") -> None:
-        """Apply the board's settings to the pack as it is now. Nothing else derates.
+        """Compute the set points for the present temperatures. All derating is done here.
 
         V = V_25 + k (T - 25 C) at the warmest thermistor, and never near the trip voltage.
         """

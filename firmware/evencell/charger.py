@@ -1,4 +1,4 @@
-"""The one charger, for every stage and mode: a charge from its first current to the next charge.
+"""The charger's state machine, shared by every stage and mode.
 
 idle -> [precharge ->] soft-start -> bulk -> absorption -> float or done
 """
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 _RELAY_MS = 40  # the contacts close and settle with no current through them
 _RAMP_MS = 150  # several line cycles, and three time constants of a slow supply
 _TAIL_MS = 10_000  # longer than a voltage loop takes to settle
-_SETTLED_MS = 20 * MINUTE_MS  # in this time a sound cell's taper falls by over half of tail_a
-_SETTLED_SHARE = 0.985  # of the set point: a supply that is 1 % low, and its diode
+_SETTLED_MS = 20 * MINUTE_MS  # a healthy taper falls by over tail_a / 2 in this time
+_SETTLED_SHARE = 0.985  # of the set point: allows for a supply 1 % low, and its diode
 _FULL_SHARE = 0.97  # of the set point: a lithium cell under this lacks a tenth of its charge
-# A precharge is judged in spans of charge. At its foot, a sound cell's curve is far steeper.
+# A precharged cell must gain 0.5 % in voltage for each span (1 %) of charge, in at most 16 spans.
 _SPAN, _LEAST_RISE, _MOST_SPANS = 0.01, 1.005, 16
 _RECHARGE_SOC = 0.9  # in service, unless the board file gives a level
 _LEAST_FALL = 0.02  # of a full charge, so that a charge that ended short is not repeated at once
@@ -38,18 +38,18 @@ class Charger:
         self._recovered_v: float = RECOVERED * board["profile"]["limits"]["min_v"]
         self._tail = OnDelay(cell_ms(board, _TAIL_MS, 1000))
         self._settled = OnDelay(cell_ms(board, _SETTLED_MS))
-        # The conditions under which it may not charge.
+        # The conditions that forbid charging.
         self.limits: tuple[str, ...] = ("temperature", "switch-temperature") + LINE_CONDITIONS
         self.limits += () if self._charge["precharge_a"] else ("cell-low",)
         self.is_full, self._phase_ms = False, 0
-        self._mark_v = self._mark_a = 0.0  # the readings that a steady spell began with
+        self._mark_v = self._mark_a = 0.0  # the readings when they last changed noticeably
         self.reset()
 
     def reset(self) -> None:
-        """Without this the timers run on through a wait, so that no charge can last for ever."""
+        """Start afresh. A wait does not call this, so retries cannot extend the time limits."""
         self.phase, self.cause = IDLE, ""
         self._charge_ms = self._at_set_point_ms = self._spans = 0
-        self._span, self._span_v = 0.0, self._recovered_v  # its charge, and its lowest voltage
+        self._span, self._span_v = 0.0, self._recovered_v  # charge and lowest voltage in this span
 
     def begin(self, cause: str) -> None:
         self._stage.connect_source()
@@ -85,7 +85,7 @@ class Charger:
                 self._count_time(at_limit, dt_ms)
 
     def recharge_cause(self) -> str:
-        """Why a pack whose charge has ended is due for another. Nothing, until it is."""
+        """Return why a finished charge should begin again, or "" if it should not yet."""
         if self.phase not in (DONE, FLOAT):
             return ""
         soc, volts = self._means()
@@ -94,7 +94,7 @@ class Charger:
         return f"the pack is down to {100 * soc:.0f} %, at {volts:.2f} V a cell"
 
     def _ending(self, dt_ms: int) -> str:
-        """The ways in which a charge ends, in their order. docs/firmware.md repeats them."""
+        """Return why the charge should end now, or "". docs/firmware.md lists the endings."""
         stage, pack, target = self._stage, self._pack, self._target
         at_set_point = self.phase == ABSORPTION and stage.all_at_limit(target)
         self._at_set_point_ms += dt_ms * at_set_point
@@ -108,7 +108,7 @@ class Charger:
         return stage.cut_short()
 
     def _is_steady(self) -> bool:
-        """A load that no sensor sees keeps the current above the tail. But it stops falling."""
+        """True if the readings have settled near the set point, as under an unmeasured load."""
         pack, cell_v = self._pack, self._target.cell_v
         same_a = abs(pack.string_a - self._mark_a) < self._charge["tail_a"] / 2
         same_v = abs(min(pack.lowest_v()) - self._mark_v) < self._stage.near * cell_v
@@ -118,7 +118,7 @@ class Charger:
         return False
 
     def _count_time(self, at_limit: bool, dt_ms: int) -> None:
-        """With nobody there the sun may be weak for days, so time counts as current flows."""
+        """Enforce the time limit. Unattended, a weak source (dim sun) slows its clock."""
         pace = min(self._stage.pace, max(self._target.share, EDGE_SHARE))
         if self._target.unattended and not at_limit:
             pace = min(pace, max(0, self._pack.string_a) / self._charge["current_a"])
@@ -127,9 +127,10 @@ class Charger:
             raise Trip("charge-timeout", self._pack.lowest("has only reached"))
 
     def _precharge(self, dt_ms: int) -> None:
-        """A standing load may take all of a small current, so that does not count.
+        """End the precharge once every cell has recovered, or trip if the lowest does not rise.
 
-        Nothing is judged during a pulse of a far larger current, which lifts any cell.
+        A very small current is not counted, as a standing load may take it all. Nothing is judged
+        during a pulse of a far larger current, which lifts any cell's voltage.
         """
         volts, small_a = self._pack.lowest_v(), self._charge["precharge_a"]
         lowest_v = min(volts)
@@ -154,7 +155,7 @@ class Charger:
             cause += "; " + pack.lowest("is not full, at")
         elif max(pack.amps) <= self._charge["tail_a"]:
             self._gauge.fill(min(pack.volts))
-        # The next charge is due by the estimate, or by the voltage, which shows an unseen drain.
+        # Recharge at a low estimated charge, or a low voltage, which shows an unmeasured drain.
         soc, volts = self._means()
         below = self._charge["restart_below_pct"] / 100 or _RECHARGE_SOC
         self._due_soc: float = min(below, soc - _LEAST_FALL)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from evencell.safety.watch import Watch
 
 _RAW = "V without its calibration"
-# A limit is gone only this far inside its window, which is more than a thermistor's error.
+# A temperature limit clears only this far inside its window: more than a thermistor's error.
 _CELL_HYSTERESIS_K = 2
 _SWITCH_HYSTERESIS_K = 15  # a heat sink warms quickly, so it must cool far to run for long
 
@@ -40,7 +40,7 @@ class Monitor:
         self._lowest_v = lowest_recoverable_v(board)
         self._switch_c: float = board["heat_sink"]["trip_c"] if "heat_sink" in board else 0
         limits, inside_k = self._limits, _CELL_HYSTERESIS_K
-        self._mild_c = (  # between these, no window needs a look
+        self._mild_c = (  # between these temperatures, no limit can apply
             max(LOWEST_C, limits["charge_min_c"], limits["discharge_min_c"]) + inside_k,
             min(HIGHEST_C, limits["charge_max_c"], limits["discharge_max_c"]) - inside_k,
         )
@@ -48,15 +48,15 @@ class Monitor:
         self._plausibility: Plausibility | None = None
         self._heating = Heating(board, pack, watch)
         self.leak = Leak(*self._parts)
-        self.blamed_cell = 0  # the last one whose voltage was out of its limits, from 1
+        self.blamed_cell = 0  # the last cell with a reading out of limits, counted from 1
 
     def restart(self) -> None:
-        """The user may have changed the cells."""
+        """Discard the earlier readings, as the user may have changed the cells."""
         self._plausibility = None
         self.leak.skip_window()
 
     def check(self, dt_ms: int, margin_k: float) -> None:
-        """The temperature windows count as `margin_k` narrower at each end."""
+        """Run the checks, with each temperature window narrowed by `margin_k` at both ends."""
         pack, watch = self._pack, self._watch
         if self._guard.tripped():
             watch.suspect("fault-pin")
@@ -83,7 +83,7 @@ class Monitor:
             self._holding = [name for name, _ in watch.conditions]
 
     def explain(self, name: str, detail: str) -> tuple[str, str]:
-        """A FAULT line that is low while a cell is too high is the protector's doing."""
+        """Return the fault to latch. FAULT low with a cell too high means the protector tripped."""
         pack = self._pack
         if name == "fault-pin" and pack.ready:
             for extremes_v, unit in (
@@ -96,7 +96,7 @@ class Monitor:
         return name, detail
 
     def check_relays(self) -> None:
-        """Only the source can charge the string, and only the load can discharge it."""
+        """Suspect a weld if the string charges, or discharges, while that side's relay is open."""
         amps, least_a, guard = self._pack.string_a, self._pack.least_string_a, self._guard
         if least_a and abs(amps) > least_a:
             relay = guard.source if amps > 0 else guard.load
@@ -109,7 +109,7 @@ class Monitor:
     def _check_voltages(self, lowest_v: list[float], highest_v: list[float], unit: str) -> None:
         limits, low_v, high_v = self._limits, min(lowest_v), max(highest_v)
         low, high = low_v < limits["min_v"], high_v > limits["trip_v"]
-        if low and high and not self._pack.extremes_v:  # one cell reads what its neighbour lacks
+        if low and high and not self._pack.extremes_v:  # an open tap skews two adjacent cells
             below, above = sorted((lowest_v.index(low_v), highest_v.index(high_v)))
             if above - below == 1:
                 self._watch.suspect("open-wire", open_tap(above).detail)

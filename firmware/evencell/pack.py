@@ -21,17 +21,18 @@ class Pack:
         self.volts = [0.0] * len(nominal_ohms)
         # Where a cell is a group: the lowest and the highest reading in each, for one cell.
         self.extremes_v: tuple[list[float], list[float]] | None = None
-        # The same two without the calibration, if there is one: no stored value may move a trip.
+        # extremes_v without the calibration, if any, so that no calibration can widen a trip.
         self.raw_extremes_v: tuple[list[float], list[float]] | None = None
-        self.least_current_gain = 1.0  # of the calibration's, and 1 at the most
-        self.inputs_v = self.volts  # the monitor's own readings
-        self.taps_v: list[float] = []  # their readings, where a cell is the difference of two
-        self.input_cells = list(range(len(nominal_ohms)))  # the cell that each belongs to
+        self.least_current_gain = 1.0  # the smallest calibration gain of any current, 1 at most
+        self.inputs_v = self.volts  # the cell monitor's reading of each input
+        self.taps_v: list[float] = []  # tap voltages, where a cell is the difference of two taps
+        self.input_cells = list(range(len(nominal_ohms)))  # the cell that each input belongs to
         self.amps = [0.0] * len(nominal_ohms)
         self.ohms = nominal_ohms  # series resistance, measured where a stage can
-        self.ohms_drift = 1.0  # the factor in `ohms` for the change of temperature since then
+        self.ohms_drift = 1.0  # temperature correction applied to `ohms` since their measurement
         self.string_a = 0.0
-        self.least_string_a = 0.0  # more is no offset. 0 where none can flow with the gates off
+        # A current above this is real, not sensor offset. 0 where none can flow with the gates off.
+        self.least_string_a = 0.0
         self.read_in_pause = False  # `volts` are taken while no current flows
         self.read_without_links = False  # `inputs_v` are taken while only the string's current does
         self.temps_c: list[float] = []
@@ -41,9 +42,9 @@ class Pack:
         self.chips: list[str] = []
         self.bus_errors: dict[str, str] = {}  # for each chip that gave no reading in this tick
         self.soc: list[float] = []  # from 0 to 1, once the pack is ready
-        # Two cells whose charges differ by less than the sum of their doubts may be level.
+        # Each soc's uncertainty. Two cells closer than the sum of theirs may really be level.
         self.soc_doubt = array("f")
-        self.shared_doubt = 0.0  # and all charges may be off together by this much more
+        self.shared_doubt = 0.0  # a further uncertainty, common to all cells
         self.least_soc = 0.0  # what the emptiest cell holds at worst: see gauge/floor.py
         self.hysteresis_v = array("f")  # how far each cell is believed to rest above its curve
         self.capacity_ah = array("f")  # as learned
@@ -71,7 +72,7 @@ class Pack:
     def add_channel(
         self, name: str, unit: str, span: float, read: "Callable[[], float]"
     ) -> tuple[float, float]:
-        """Offer a reading for calibration. Returns its zero and gain: true = (raw - zero) gain."""
+        """Register a channel for calibration. Returns (zero, gain): true = (raw - zero) gain."""
         self.channels[name] = (unit, span, read)
         gain: float = self._calibration.get(f"cal.{name}.gain", 1)
         if unit == "A":

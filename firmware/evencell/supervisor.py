@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from evencell.stages.base import Stage
     from evencell.unattended.service import Service
 
-_CHECKS_LIMIT_MS = 10_000  # the slowest, a shunt rig's supply that must bleed, takes 7 s
+_CHECKS_LIMIT_MS = 10_000  # the slowest start takes 7 s, while a shunt rig's supply discharges
 _MARGIN_K = 1  # inside a temperature window, so that a start is not followed by a trip
 
 
@@ -69,7 +69,7 @@ class Supervisor:
         return self.state not in UNPOWERED
 
     def engaged(self) -> bool:
-        """It runs, or will again without a command."""
+        """True if the rig runs, or will run again without a command."""
         return self.running() or self.state == WAITING or (self.state == DONE and self._recharges)
 
     # Commands. Each returns why it was refused, or nothing.
@@ -82,7 +82,7 @@ class Supervisor:
         return "already started" if self.running() and mode == self.mode else ""
 
     def start(self, mode: str = CHARGE) -> str:
-        """While the rig runs, this changes its mode without stopping the stage."""
+        """Start in this mode. A running rig changes its mode without stopping the stage."""
         if refusal := self.refusal(mode):
             return refusal
         self._take_up(mode)
@@ -99,7 +99,7 @@ class Supervisor:
             self.wait(cause)
 
     def wait(self, cause: str, dark: bool = False) -> None:
-        """Turn the power off, and go on by itself once no limit has held for a while."""
+        """Turn the power off, and resume once every limit has been clear for the backoff time."""
         self.power_off()
         self._wait = self._backoff.next_wait(dark)
         self._enter(WAITING, cause)
@@ -119,8 +119,10 @@ class Supervisor:
         return ""
 
     def power_off(self) -> None:
-        """The gates go first. To let go of a heartbeat that a hung core 1 has left high makes one
-        more edge, and the guard would pass whatever the gates then show for another 50 us.
+        """Turn the gates off, then disarm the guard.
+
+        The order matters: releasing a heartbeat that a hung core 1 left high makes one more edge,
+        which would enable the gate drivers for another 50 us.
         """
         try:
             self.stage.stop()
@@ -141,7 +143,7 @@ class Supervisor:
         watch.begin_tick(dt_ms)
         watch.attempt(self.stage.sense, dt_ms)
         self.gauge.update(dt_ms)
-        # A run that a limit would end for good may use the whole temperature window.
+        # An attended run cannot resume after a limit, so it may use the whole temperature window.
         whole_window = self.running() and self.state != CHECKS and not self._target.unattended
         self.monitor.check(dt_ms, 0 if whole_window else _MARGIN_K)
         if engaged and self.pack.soc:  # at rest the user may be charging or changing a cell
@@ -171,7 +173,7 @@ class Supervisor:
         self._backoff.reset()
 
     def _react(self) -> None:
-        """What the conditions of this tick do."""
+        """Latch a fault or begin a wait, as this tick's conditions require."""
         if not (self.watch.conditions or self.latched.shown):
             return
         limit = self.watch.first_of(self._limits) if self.running() else None

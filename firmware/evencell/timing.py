@@ -9,7 +9,7 @@ HOUR_MS = 3_600_000
 
 
 def cell_ms(board: "Board", ms: float, least_ms: float = 0) -> float:
-    """How long the Pico waits for `ms` of the cells' own time. On a real rig it is just `ms`.
+    """Convert `ms` of cell time to the Pico's time. On a real rig the two are the same.
 
     The sensors and the relays are never sped up, so `least_ms` is the time that they need.
     """

@@ -11,7 +11,7 @@ _LEAST_CAPACITY = 0.8  # of the board file's: the usual end of a cell's life
 _MOST_MARGIN = 0.25  # a hobby LiPo holds this much less than a round cell at the same voltage
 _MARGIN_PER_LAG = 4  # on such a cell the estimate lags the count by a quarter of its error
 _AGREED_SOC = 0.9  # above this all makes read alike, so the margin starts afresh
-_FLAT_DOUBT = 0.05  # a curve is flat if a voltage places a half-full cell no better than this
+_FLAT_DOUBT = 0.05  # a curve is flat if a half-full cell's charge is more uncertain than this
 
 
 class Floor:
@@ -31,7 +31,7 @@ class Floor:
         self._per_mas = sum([model.per_mas for model in models]) / len(models)
         self._flat = models[0].doubt_at(models[0].rested_v(0.55)) > _FLAT_DOUBT
         self.state = 1.0, 1.0, 0.0  # the count for new cells, that for worn ones, and the margin
-        self._lags = _MOST_MARGIN, _MOST_MARGIN  # of the estimate behind each, in a discharge
+        self._lags = _MOST_MARGIN, _MOST_MARGIN  # the estimate's lag behind each count
         self._discharged = False  # the last current that flowed was a discharge
 
     def step(self, dt_ms: int) -> float:

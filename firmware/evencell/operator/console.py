@@ -38,14 +38,14 @@ COMMANDS = (
 )
 _MOST_STREAM_MS = 3_600_000
 _MOST_WAITING = 16  # lines; any more stay with USB
-_MOST_STARVED_MS = 600
-_LONG_STRING = 16
-# Their replies take twice as long as a sample to make.
+_MOST_STARVED_MS = 600  # after this long, answer even if the tick has no time to spare
+_LONG_STRING = 16  # cells: with more, a long reply is spread over several ticks
+# The commands whose replies take twice as long as a sample to make.
 _LONG = (b"channels", b"faults", b"get", b"history", b"status")
 
 
 class Console:
-    """Works in the time that a tick leaves over, on one line and one sample at the most.
+    """Handles at most one line and one sample in each tick, in the tick's spare time.
 
     Lines wait for that time, and for the replies before theirs to be sent, but `stop` acts as soon
     as it is read. Samples come last, and one that is still waiting when the next is due is dropped.
@@ -57,7 +57,7 @@ class Console:
         self._heap = heap
         self._record_ms = 12 + len(controller.supervisor.pack.channels) // 15  # to make a sample
         self._lines: list[bytes] = []
-        self._half: tuple[list[int], list[int], list[int]] | None = None  # of a status
+        self._half: tuple[list[int], list[int], list[int]] | None = None  # for a pending status
         self._made: Record | None = None  # a reply that is yet to be encoded
         self._sample_due = False
         self._starved_ms = 0
@@ -73,7 +73,7 @@ class Console:
         if lines and (port.stalled or not port.behind):
             self._answer(dt_ms, until_ticks_ms)
         if lines and line and len(line) <= MAX_LINE and line.strip().lower() == b"stop":
-            self._controller.stop()  # and again in its turn, for the reply
+            self._controller.stop()  # at once; the queued line runs later, for its reply
         if self._stream_ms:
             self._since_record_ms += dt_ms
             if self._since_record_ms >= self._stream_ms:
@@ -86,7 +86,7 @@ class Console:
                 port.send(self._sample())
 
     def _answer(self, dt_ms: int, until_ticks_ms: "Any") -> None:
-        """On a long string, a long reply is made in one tick and encoded in the next.
+        """Answer the oldest line. With many cells, a long reply is encoded a tick after it is made.
 
         A status takes one tick more before that, for the learned values.
         """
@@ -105,7 +105,7 @@ class Console:
             self._half = self._made = None
 
     def _has_time(self, need_ms: int, dt_ms: int, until_ticks_ms: "Any") -> bool:
-        """A rig whose ticks never leave enough time still answers, now and then."""
+        """True if the tick has `need_ms` to spare, or if the console has waited too long."""
         self._starved_ms += dt_ms
         spare_ms = time.ticks_diff(until_ticks_ms, time.ticks_ms())
         if spare_ms < need_ms and self._starved_ms < _MOST_STARVED_MS:
@@ -114,7 +114,7 @@ class Console:
         return True
 
     def reply(self, line: bytes) -> "Record":
-        """A command returns its record, or else why it was refused, or else nothing."""
+        """Run a command, and return its reply: its own record, an error or "ok"."""
         try:
             result = self._run(line)
         except (OSError, ValueError) as error:
@@ -224,7 +224,7 @@ class Console:
         return self._controller.walk()
 
     def _sample(self) -> "Record":
-        """The cells take turns to send what changes slowly, so that a long string's stays short."""
+        """Return a sample. To keep it short, it has the learned values of one cell, in rotation."""
         record = self._readings("sample")
         if record["soc_bp"]:
             k = self._turn = (self._turn + 1) % len(record["soc_bp"])

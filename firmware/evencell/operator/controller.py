@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 
     from evencell.config import Board
 
-_LOOK_MS = 5000  # of the cell's own time, between two looks at whether to write the history
-_SETTLE_MS = 500  # and at rest, where the readings must first show that no current flows
-_RESERVE_BYTES, _CELL_BYTES = 5000, 150  # set free when the heap is full, to stop and to say why
+_LOOK_MS = 5000  # cell time between two checks of whether to write the history
+_SETTLE_MS = 500  # the same period at rest: time for the readings to show that no current flows
+_RESERVE_BYTES, _CELL_BYTES = 5000, 150  # freed when the heap is full, for room to stop and report
 
 
 def _checked_board(values: "dict[str, Any]") -> "Board":
@@ -38,7 +38,8 @@ class Controller:
         """Reads the files, and touches no pin before build()."""
         self._log = log
         self._built = False
-        self._was_reset = False  # in a run. More may follow, so a leak's evidence is saved sooner
+        # True after a reset during a run. More may follow, so evidence of a leak is saved sooner.
+        self._was_reset = False
         self._reserve: bytearray | None = None
         self._test: Iterator[None] | None = None
         self.board = _checked_board({})
@@ -57,7 +58,7 @@ class Controller:
             self.unusable = f"{settings.FILE}: {error}; mend it with set or defaults, then save"
 
     def build(self) -> None:
-        """A new supervisor and stage, which take up the settings and all their pins."""
+        """Build a new supervisor and stage from the settings, and set up all their pins."""
         self.power_off()
         if self._built and self.supervisor.pack.soc:
             self.history.take(self.supervisor.gauge, self.supervisor.monitor.leak)
@@ -77,7 +78,7 @@ class Controller:
             self.supervisor.latch(name, cause)
 
     def boot(self) -> None:
-        """Go on as the user last asked, or else as the board file says."""
+        """After a reset, resume the user's last request, or else obey `autostart`."""
         requested = self._intent.requested
         if requested not in ("", STOP) and not self.board["resume"]:
             self._record("")
@@ -93,7 +94,7 @@ class Controller:
             self.supervisor.power_off()
 
     def crash(self, error: Exception) -> None:
-        """For an exception from anywhere on core 0. Another one from here ends the firmware."""
+        """Latch a fault for an exception on core 0. An exception in here ends the firmware."""
         self.supervisor.stage.guard.disarm()
         full = isinstance(error, MemoryError)
         if full:
@@ -132,7 +133,7 @@ class Controller:
             self._keep_history()
 
     def start(self, mode: str = "") -> str:
-        """A charge by default, or else what the rig can do."""
+        """Start a mode. The default is a charge, or balancing on a rig that cannot charge."""
         supervisor = self.supervisor
         mode = mode or (CHARGE if CHARGE in supervisor.stage.modes else BALANCE)
         refusal = self.unusable or ("a test is running" if self._test else supervisor.refusal(mode))
@@ -166,7 +167,7 @@ class Controller:
         return refusal
 
     def forget(self) -> str:
-        """The pack is another one."""
+        """Drop the history and the estimates, as for a new pack."""
         refusal = self._busy()
         if not refusal:
             self.history.forget()
@@ -175,7 +176,7 @@ class Controller:
         return refusal
 
     def set(self, key: str, value: "Any") -> str:
-        """None takes the board file's value again."""
+        """Change one setting. A value of None restores the board file's."""
         values = dict(self.values)
         if value is None and key in values:
             del values[key]
@@ -202,7 +203,7 @@ class Controller:
             settings.save(self.board["stage"], self.values)
         return refusal
 
-    # A test is imported only once the rig is known to rest, as that outlasts a tick.
+    # A test is imported only with the rig at rest, because the import takes longer than a tick.
 
     def selftest(self) -> str:
         refusal = self._busy()
@@ -229,11 +230,11 @@ class Controller:
         return bool(self.board["resume"] or self.board["charge"]["restart_below_pct"])
 
     def _record(self, requested: str) -> str:
-        """With the power off. Returns why it could not be."""
+        """Save the user's request, with the power off. Returns why that failed, or ""."""
         guard = self.supervisor.stage.guard
         if requested != self._intent.requested and guard.core1_runs():
             self.supervisor.latch("core1-hang", "core 1 never stopped")
-            guard.watchdog.reset_for_core1()  # and that fault outlasts the reset
+            guard.watchdog.reset_for_core1()  # the fault is still latched after this reset
             return "the Pico is about to reset"
         try:
             self._intent.record(requested)
@@ -265,7 +266,7 @@ class Controller:
                 history.write(stage.pack)
 
     def _pause_to_write(self, suspicious: bool) -> None:
-        """Most stages must stop for a write. They do so only for what a reset must not lose."""
+        """Stop a stage that cannot pause, to save a leak's evidence or a drained pack's charge."""
         supervisor = self.supervisor
         pack, load = supervisor.pack, supervisor.stage.guard.load
         if not self.board["resume"]:
@@ -277,7 +278,7 @@ class Controller:
             supervisor.wait("the pack is down to its reserve, and a reset must not hide that")
 
     def _outdate_estimates(self) -> None:
-        """A stage that cannot pause for a write must not come back to an old charge."""
+        """Mark the saved charges as out of date, if this stage cannot save them while it runs."""
         estimates, stage = self.history.estimates, self.supervisor.stage
         if estimates and not (stage.can_pause or stage.guard.core1_runs()):
             estimates["current"] = False
@@ -292,7 +293,7 @@ class Controller:
         return "stop first" if self._test or self.supervisor.engaged() else ""
 
     def _use(self, values: "dict[str, Any]") -> str:
-        """Raises RuleError, and changes nothing, unless the board's rules allow the values."""
+        """Apply these settings. Raises RuleError, and changes nothing, if they break a rule."""
         refusal = self._busy()
         if not refusal:
             gc.collect()  # so that what lasts is not strewn over the heap

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 VERSION = 1
 FILE = "fault.json"
-_PERIOD_MS = 500
-_KEPT = 4
+_PERIOD_MS = 500  # between two snapshots of the readings
+_KEPT = 4  # snapshots: about the last 2 s before a fault
 
 
 class BlackBox:
@@ -32,14 +32,14 @@ class BlackBox:
             self._note(pack)
 
     def latched(self) -> "list[tuple[str, str]]":
-        """Each fault's name and cause."""
+        """Return the name and cause of each stored fault that is still latched."""
         last = self.last
         if not last.get("latched"):
             return []
         return [(last["fault"], last["cause"])] + list(last.get("others", ()))
 
     def latch(self, faults: "list[tuple[str, str]]", pack: "Pack") -> None:
-        """The gravest comes first. The readings stay those that led to the earliest."""
+        """Store the faults, gravest first, with the readings from before the earliest one."""
         self._note(pack)
         readings = (self.last.get("latched") and self.last.get("readings")) or [
             {

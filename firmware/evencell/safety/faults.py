@@ -12,7 +12,7 @@ DAMAGE = const(1)  # latches while the rig runs or waits. At rest the pack may j
 LIMIT = const(2)  # forbids a charge or a discharge for as long as it lasts
 ABSENT = const(3)  # nothing is wrong, but there is no source or no load
 
-# name: (grade, delay in ms for which it must hold). remedies.py has the words.
+# name: (grade, delay in ms for which it must hold). remedies.py describes each.
 TABLE = {
     "relay-welded": (HAZARD, 1000),
     "cell-heating": (HAZARD, 5000),
@@ -65,17 +65,17 @@ LINE_CONDITIONS = ("line-low", "line-high", "line-frequency")
 
 
 def grade(name: str) -> int:
-    """A name that another version of the firmware has stored counts as damage."""
+    """Return the grade. An unknown name, stored by another firmware version, counts as damage."""
     return TABLE[name][0] if name in TABLE else DAMAGE
 
 
 def rank(name: str) -> int:
-    """The lowest is shown. A weld comes first of all, as no firmware can stop its current."""
+    """Return a sort key, gravest first. A weld leads, as no firmware can stop its current."""
     return -1 if name == "relay-welded" else grade(name)
 
 
 def words(name: str) -> tuple[str, str]:
-    """The condition and its remedy. They take 7 KB, so they are loaded only with the power off."""
+    """Return the description and the remedy. Their table takes 7 KB, so it loads on demand."""
     try:
         from evencell.safety.remedies import WORDS
     except MemoryError:

@@ -1,7 +1,7 @@
 """Collects garbage while core 0 has time to spare, and not when the heap runs out in a tick.
 
-A heap that has once run out has lasting objects strewn all over it, and may then have no room for
-core 1's stack or a long reply. So collections come before the console, and are never put off long.
+A heap that has once run out is fragmented by long-lived objects, and may then have no room for core
+1's stack or a long reply. So collections come before the console, and are never put off long.
 """
 
 import gc
@@ -12,10 +12,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_CELL_MS = 4000  # in so many cells times milliseconds, garbage fills under half of the heap
-_COUNT_EVERY_MS = 500
-_COUNT_MS = 10  # counting the free bytes takes less
-_MOST_LATE_MS = 300  # a nearly full heap leaves no time to spare, and must still be found
+_CELL_MS = 4000  # divided by the cell count: a time in which garbage fills under half of the heap
+_COUNT_EVERY_MS = 500  # between two counts of the free bytes, which are slow
+_COUNT_MS = 10  # an upper bound on the time that one count takes
+_MOST_LATE_MS = 300  # the longest postponement, as a nearly full heap leaves no spare time
 _LEAST_BYTES = 16_000  # with less, collections would crowd out the control
 
 # Code that runs only with the power off. It is imported where it is used.
@@ -26,7 +26,7 @@ _ON_DEMAND = (
 
 
 def unload_idle_code(stage: str) -> None:
-    """Gives its heap back before a run: about 15 KB after a boot, and more after a self-test."""
+    """Free the modules that a run does not need: about 15 KB, and more after a self-test."""
     for name in _ON_DEMAND.format(stage.replace("-", "_")).split():
         package, _, module = ("evencell." + name).rpartition(".")
         if sys.modules.pop("evencell." + name, None):
@@ -42,7 +42,7 @@ class Heap:
         self.free_bytes = gc.mem_free()  # just after a recent collection
 
     def tend(self, until_ticks_ms: "Any", dt_ms: int) -> None:
-        """Raises MemoryError while there is still room to stop and to say why."""
+        """Collect when due. Raises MemoryError while there is still room to stop and say why."""
         self._since_ms += dt_ms
         self._uncounted_ms += dt_ms
         if self._since_ms < self._period_ms:

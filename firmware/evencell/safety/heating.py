@@ -20,8 +20,8 @@ class Heating:
 
         tau dT/dt = T_air + R_th R i^2 - T
 
-    `explained_k` follows that for the highest current in the oldest cell. No sound cell is warmer
-    than its air by more. The air is not measured, so the coolest thermistor stands for it.
+    `explained_k` is that rise for the highest current and an old cell's resistance, so no healthy
+    cell rises more. The air is not measured, so the coolest thermistor stands in for it.
     """
 
     def __init__(self, board: "Board", pack: "Pack", watch: "Watch") -> None:
@@ -33,9 +33,10 @@ class Heating:
         self._k_per_a2: float = ohms * thermal["resistance_k_per_w"] / size
         tau_ms = 1000 * thermal["capacity_j_per_k"] * thermal["resistance_k_per_w"]
         self._tau_ms = cell_ms(board, tau_ms)
-        self._period_ms = cell_ms(board, _PERIOD_MS, 500)  # the thermistors' own period
+        self._period_ms = cell_ms(board, _PERIOD_MS, 500)  # thermistors are read every 500 ms
         self._elapsed_ms = 0
-        self._explained_k: float = self._k_per_a2 * board["charge"]["current_a"] ** 2  # before boot
+        # The cells may still be warm from a charge before the boot.
+        self._explained_k: float = self._k_per_a2 * board["charge"]["current_a"] ** 2
         self._recent_c: list[float] = []  # of the hottest thermistor
         self._finding = ""
 
@@ -58,7 +59,7 @@ class Heating:
         recent_c.append(hottest_c)
         del recent_c[: -_SLOPE_PERIODS - 1]
         own_c = hottest_c - self._explained_k - _FAR_K
-        # Where it would settle, if it went on warming as it does.
+        # The temperature at which the cell would settle, extrapolated from its present slope.
         heading_c = own_c + (hottest_c - recent_c[0]) * self._tau_ms / (_SLOPE_PERIODS * period_ms)
         if hottest_c > limits["max_c"]:
             why = "above its rating"

@@ -1,4 +1,4 @@
-"""The faults that have latched, and the damage that is only shown."""
+"""The latched faults, and any damage seen at rest, which is shown but does not latch."""
 
 from evencell.safety.faults import DAMAGE, HAZARD, grade, rank, words
 
@@ -13,7 +13,7 @@ class Latch:
         self.fault = ""  # the name of the first
 
     def add(self, name: str, detail: str) -> bool:
-        """Every fault is kept. True if this one is now the first: no earlier one is as grave."""
+        """Add a fault in order of gravity. True if it is new, and graver than all the others."""
         if self.holds(name):
             return False
         place = len([each for each, _ in self.faults if rank(each) <= rank(name)])

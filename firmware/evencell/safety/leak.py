@@ -1,4 +1,4 @@
-"""Finds a cell that loses the charge which it is given. All charges are in full charges."""
+"""Finds a cell with an internal leak. Charges are fractions of a cell's capacity."""
 
 from array import array
 
@@ -19,16 +19,18 @@ _WINDOW_MS = 2 * MINUTE_MS  # long enough for every cell's estimator to have had
 _CELLS_PER_TICK = 12  # about 3 ms
 _CAPACITY_ERROR = 0.25  # each way, so two sound cells may hold 70 and 120 % of the board file's
 _UNSEEN_PER_H = 0.002  # self-discharge and the offsets of the current sensors stay under this
-_MOST_LOST = 0.06  # beyond those and the doubt
-_DOUBT_KEPT = 0.9  # in a window, as an estimate is still corrected after it leaves a flat stretch
+_MOST_LOST = 0.06  # the loss that trips, after those allowances and the estimates' uncertainty
+# The uncertainty decays by this factor in each window, as an estimate is still being corrected
+# after it leaves a flat part of the curve.
+_DOUBT_KEPT = 0.9
 _FLATTEST = 0.25  # on another make's curve, an estimate still rises by this share of the charge
 _FULL = 0.95  # above this a lead-acid block rightly turns charge into gas
 _MOST_GROUP_SPREAD = 0.25  # the cells of a group are of one batch, and within 10 % of their mean
-_GROUP_SLACK_V = 0.015  # between two of them at the same charge
+_GROUP_SLACK_V = 0.015  # two cells of a group may differ by this at the same charge
 
 
 class Leak:
-    """Cells in series carry one current, so a load that no sensor sees takes from all alike.
+    """Compares the cells with each other, as an unmeasured load drains all of them alike.
 
     In each window, cell k is given the charge q_k and its estimate moves by z_k. It has lost
     q_k - z_k. The evidence against it is a cumulative sum of what it loses beyond the others:
@@ -39,8 +41,8 @@ class Leak:
     some. So a loss counts in full only where a cell is not discharged, and yet falls or hardly
     rises. Any other counts half.
 
-    Two estimates may be wrong by a doubt, which follows from the slope of the curve. The sum never
-    falls below minus that, so a sound past hides no new leak.
+    Two estimates may differ by an uncertainty (`doubt`) that follows from the curve's slope. The
+    sum never falls below -doubt, so a long healthy past cannot hide a new leak.
     """
 
     def __init__(
@@ -70,7 +72,7 @@ class Leak:
             self._lost = array("f", [each / 1e4 for each in lost_bp])
 
     def has_grown(self, lost_bp: list[int], beyond_doubt: bool) -> bool:
-        """Since that snapshot, by enough to be worth a write."""
+        """True if the evidence has grown enough since the snapshot `lost_bp` to be worth saving."""
         most, least = max(self._lost), 0 if beyond_doubt else -self._doubt
         if most <= least + _MOST_LOST / 2:
             return False
@@ -78,7 +80,7 @@ class Leak:
         return most > before + _MOST_LOST / 2
 
     def skip_window(self) -> None:
-        """The estimates may jump for another reason."""
+        """Discard the present window, as the estimates may jump for a reason other than a leak."""
         self._from_soc = array("f")
         self._elapsed_ms = 0
         self._finding = ""
@@ -109,7 +111,7 @@ class Leak:
     def _judge(
         self, given: "array[float]", from_soc: "array[float]", elapsed_ms: int, set_point_v: float
     ) -> "Iterator[None]":
-        """One window. A long string takes several ticks."""
+        """Update the evidence from one window. Yields, so that many cells take several ticks."""
         pack, lost, soc, model = self._pack, self._lost, self._from_soc, self._models[0]
         error_v = model.hysteresis_v + abs(max(pack.amps, key=abs)) * max(pack.ohms) / 2
         doubt = sum([model.doubt_at(model.rested_v(end(soc)), error_v) for end in (min, max)])
@@ -138,7 +140,7 @@ class Leak:
             self._finding = in_a_group or self._rise.judge(given, elapsed_ms, set_point_v)
 
     def _compare_in_groups(self) -> str:
-        """A group has one estimate, but its cells carry the very same current."""
+        """Look for a leak within each group, by the spread of its cells' voltages."""
         pack = self._pack
         for k, (low_v, high_v) in enumerate(zip(*pack.extremes_v or ())):
             slack_v = _GROUP_SLACK_V + abs(pack.amps[k]) * pack.ohms[k]

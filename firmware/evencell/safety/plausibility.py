@@ -15,11 +15,14 @@ if TYPE_CHECKING:
 
 _PERIOD_MS = 500
 _MOST_FALL = 0.1  # of the voltage, in two periods. A block loses a sixth when one cell shorts
-# Times the resistance that the pack is taken to have. A discharge may be 20 K colder than a charge.
+# Allowances, as multiples of pack.ohms. A discharge may be 20 K colder than a charge.
 _MOST_OHMS, _MOST_LOADED_OHMS = 3, 3 * UNMEASURED
-_STALE_CHARGE = 0.005  # of a full charge, or four times that for a chemistry that can float
-_COARSE_STEPS_V, _COARSE_CHARGE = 0.02, 0.125  # 16 steps of an INA226, or this on a flat curve
-_STALE_READINGS = 30  # at the least, or thrice that for coarse steps. For sped-up cells only
+# An input must change within this share of a full charge, or four times that on a float charger.
+_STALE_CHARGE = 0.005
+# A coarse tap input must change within 20 mV (16 INA226 steps), or this charge on a flat curve.
+_COARSE_STEPS_V, _COARSE_CHARGE = 0.02, 0.125
+# The fewest equal readings that can trip, tripled for taps. It matters only for sped-up cells.
+_STALE_READINGS = 30
 
 
 class Plausibility:
@@ -39,7 +42,7 @@ class Plausibility:
         self._unmoved = [0.0] * len(self._inputs_v)  # the charge since each input last changed
 
     def check(self, dt_ms: int, alarmed: bool) -> None:
-        """`alarmed`: a voltage is out of its limits."""
+        """Look for a sudden fall or a stuck input. `alarmed` means a voltage is out of limits."""
         self._elapsed_ms += dt_ms
         due = self._elapsed_ms >= self._period_ms
         if due or alarmed or self._fallen:
@@ -48,7 +51,7 @@ class Plausibility:
             elapsed_ms, self._elapsed_ms = self._elapsed_ms, 0
             self._earlier_a = self._before[1]
             self._before, self._last = self._last, self._readings()
-            # A full cell that takes less may rightly read the same for hours.
+            # Under the tail current, a full cell may rightly read the same for hours.
             if max(max(self._pack.amps), -min(self._pack.amps)) > self._tail_a:
                 self._look_for_a_stale_input(elapsed_ms)
 
@@ -58,13 +61,13 @@ class Plausibility:
         return array("f", pack.volts), array("f", pack.amps), max(pack.volts)
 
     def _look_for_a_fall(self) -> bool:
-        """A loose tap moves voltage from one cell to its neighbour. A short just takes it.
+        """Report a sudden fall: as an open tap if a neighbour has risen, or else as a collapse.
 
-        True while a fall waits for its delay, as the readings from before it are needed till then.
+        Returns True while the fault's delay runs, so that the caller keeps the earlier readings.
         """
         pack, watch, (before_v, before_a, highest_v) = self._pack, self._watch, self._before
         volts = pack.volts
-        if min(volts) >= (1 - _MOST_FALL) * highest_v:  # which spares a long string the search
+        if min(volts) >= (1 - _MOST_FALL) * highest_v:  # no cell can have fallen that far
             return False
         for k, was_v in enumerate(before_v):
             fall_v = was_v - volts[k]

@@ -1,4 +1,4 @@
-"""Finds cells that stay too low for the charge that they take. Charges are in full charges."""
+"""Finds cells that stay too low for the charge they take. Charges are fractions of capacity."""
 
 from array import array
 
@@ -10,23 +10,23 @@ if TYPE_CHECKING:
     from evencell.gauge.model import CellModel
     from evencell.pack import Pack
 
-_LEAST_RATE = 0.05  # in an hour. A standing load that no sensor sees could take all of less
-_LEAST_TAKEN = 0.1  # less moves the voltage by no more than its errors
+_LEAST_RATE = 0.05  # per hour: an unmeasured standing load could take all of a slower charge
+_LEAST_TAKEN = 0.1  # a smaller charge moves the voltage by no more than its errors
 _ON_CURVE = 0.98  # of the curve's voltage: room for hysteresis and for the inputs' gains
 _UNRESTED = 0.965  # a cell that is just off a charger may fall to this share of its voltage
 _AGREED_SOC = 0.9  # above this, the curves of all makes of one chemistry agree
 _LEAST_SOC = -0.15  # room for another make, whose curve is lower, but not for another chemistry
-_MOST_CAPACITY, _SPARE = 1.3, 0.4  # a cell must fill on this many times its room, and this more
-_AT_SET_POINT = 0.99  # what flows there may be gas, or go to a standing load
+_MOST_CAPACITY, _SPARE = 1.3, 0.4  # a cell must fill on 1.3 times its missing charge, plus 0.4
+_AT_SET_POINT = 0.99  # of the set point: above it, current may make gas or feed a standing load
 _ALIKE = 0.98  # of the highest cell's voltage
 _TOO_LARGE = ": the cells hold more than the board file's capacity, or are of another kind"
 
 
 class Rise:
-    """A cell under charge must stand above the curve of one with twice its capacity.
+    """A charging cell's voltage must stay above that of a cell with twice its capacity.
 
-    Where the curve is too flat to tell, it must still fill on not much more than its room. This
-    finds what a comparison of the cells cannot: all are too large, or of another chemistry.
+    Where the curve is too flat to tell, the cell must not take far more charge than it lacked. This
+    finds what comparing the cells cannot: that all are too large, or of another chemistry.
     """
 
     def __init__(self, board: "Board", models: "list[CellModel]", pack: "Pack") -> None:
@@ -39,7 +39,7 @@ class Rise:
         self._idle_ms = 0
 
     def judge(self, given: "array[float]", elapsed_ms: int, set_point_v: float) -> str:
-        """After a window in which the cells were given this. An hour's pause begins a new test."""
+        """Return a finding for this window's charges, or "". An idle hour restarts the test."""
         if sum(given) / len(given) < _LEAST_RATE * elapsed_ms / self._hour_ms:
             self._idle_ms += elapsed_ms
         if self._idle_ms > self._hour_ms or not self._taken:

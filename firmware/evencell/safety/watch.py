@@ -1,4 +1,4 @@
-"""Collects what the checks find in one tick, and holds each finding back for its delay."""
+"""Collects what the checks find in one tick, and debounces each finding by its delay."""
 
 from evencell.safety.faults import DAMAGE, TABLE, Trip, grade
 
@@ -40,7 +40,7 @@ class Watch:
                 self.conditions.append((name, detail))
 
     def attempt(self, step: "Callable[..., Any]", *arguments: "Any") -> "Any":
-        """Calls `step`. A Trip ends only that step, and counts at once."""
+        """Call `step`. If it raises Trip, record that condition with no delay, and return None."""
         try:
             return step(*arguments)
         except Trip as trip:
@@ -50,16 +50,16 @@ class Watch:
             return None
 
     def first_of(self, names: tuple[str, ...]) -> "tuple[str, str] | None":
-        """The first of these conditions that holds."""
+        """Return the first condition that holds and is among `names`, or None."""
         for condition in self.conditions:
             if condition[0] in names:
                 return condition
         return None
 
     def suspects(self, names: tuple[str, ...]) -> bool:
-        """One of these has been seen in this tick, whether or not its delay is over."""
+        """True if any of `names` was suspected in this tick, even if its delay is not over."""
         return bool(self._suspected) and any(name in names for name in self._suspected)
 
     def quiet(self) -> bool:
-        """No damage and no hazard has been suspected in this tick."""
+        """True if no damage and no hazard has been suspected in this tick."""
         return all(grade(name) > DAMAGE for name in self._suspected)

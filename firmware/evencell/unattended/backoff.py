@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from evencell.config import Board
 
-_FIRST_MS = 10_000
+_FIRST_MS = 10_000  # the first wait, which each retry doubles
 _MOST_DOUBLINGS = 5  # to 320 s, so a relay breaks at most 12 times in an hour
 _STEADY_MS = 10 * MINUTE_MS  # after running for this long, the next wait is the first again
 
@@ -18,21 +18,22 @@ class RetryBackoff:
         self._board = board
         self._running = OnDelay(cell_ms(board, _STEADY_MS))
         self._waits = 0
-        self._fed = False  # since the last wait
+        self._fed = False  # the source has given current since the last wait
 
     def reset(self) -> None:
         self._waits = 0
 
     def run(self, fed: bool, dt_ms: int) -> None:
-        """In each tick with the power on."""
+        """Call in each tick with the power on. `fed` means that the source gives current."""
         self._fed = self._fed or fed
         if self._running.step(True, dt_ms):
             self._waits = 0
 
     def next_wait(self, dark: bool) -> OnDelay:
-        """Its input is that the cause is gone.
+        """Return the timer for the next wait. Step it with True while the cause is gone.
 
-        A relay that opens on a `dark` source breaks no current, so each new cloud starts afresh.
+        `dark` means that the source has gone. The relay then breaks no current and does not wear,
+        so the backoff starts afresh if the source has given current since the last wait.
         """
         if dark and self._fed:
             self._waits = 0

@@ -20,11 +20,11 @@ FILE = "history.json"
 _MOST_EVENTS = 20
 _MOST_CAUSE = 90  # characters
 _TOTALS = ("charged_mas", "discharged_mas", "running_ms", "on_ms", "writes")
-_MOVED = 0.02  # of a full charge
-# Of the cell's own time.
-_WRITE_MS = 120_000  # each write uses up this much, and no more than _BURST can be saved up
-_BURST = 10
-_STALE_MS = 6 * 3_600_000
+_MOVED = 0.02  # of a full charge: a larger change is worth a write
+# A token bucket limits the wear of the flash. Times are cell time: see timing.py.
+_WRITE_MS = 120_000  # one write is earned in this time
+_BURST = 10  # the most writes that can be saved up
+_STALE_MS = 6 * 3_600_000  # after this long, write even if nothing has changed
 
 
 class History:
@@ -72,7 +72,7 @@ class History:
             raise TypeError
 
     def note(self, name: str, cause: str) -> None:
-        """A run of like events counts as one."""
+        """Record an event, unless it is a routine phase or repeats one of the last two."""
         cause = cause[:_MOST_CAUSE]
         recent = [event[1:] for event in self._events[-2:]]
         if name not in (SOFT_START, BULK, ABSORPTION) and (name, cause) not in recent:
@@ -92,13 +92,13 @@ class History:
             totals["charged_mas" if moved_mas > 0 else "discharged_mas"] += abs(moved_mas)
 
     def is_due(self, pack: "Pack", running: bool) -> bool:
-        """While the rig runs, an event alone is not worth a pause."""
+        """True if a write is due. While the rig runs, an event alone is not worth a pause."""
         if self._credit_ms < _WRITE_MS or not pack.soc:
             return False
         return (self.news and not running) or self._unwritten_ms > _STALE_MS or self.has_moved(pack)
 
     def has_moved(self, pack: "Pack") -> bool:
-        """A cell's charge has changed by enough for a write, and one may be made."""
+        """True if a cell's charge has changed enough for a write, and the rate limit allows one."""
         self._written_soc = self._written_soc or array("f", pack.soc)
         if self._credit_ms < _WRITE_MS:
             return False
@@ -108,7 +108,7 @@ class History:
         self.estimates, self.lost_bp = gauge.snapshot(), leak.snapshot()
 
     def write(self, pack: "Pack") -> None:
-        """With the gates off."""
+        """Write the history to flash. Call only with the gates off."""
         self._credit_ms -= _WRITE_MS
         self._written_soc, self._unwritten_ms, self.news = array("f", pack.soc), 0, False
         self._totals["writes"] += 1

@@ -20,10 +20,10 @@ class Intent:
             same = stored["version"] == VERSION and stored["board"] == self._board
             self.requested: str = stored["wish"] if same or stored["wish"] == "" else STOP
         except (OSError, ValueError, KeyError):
-            self.requested = STOP  # it may have been one
+            self.requested = STOP  # the unreadable request may have been a stop
 
     def record(self, requested: str) -> None:
-        """With the power off. Raises OSError if the flash takes no more."""
+        """Save the request. Call with the power off. Raises OSError if the write fails."""
         if requested != self.requested:
             store.write(FILE, {"version": VERSION, "wish": requested, "board": self._board})
             self.requested = requested

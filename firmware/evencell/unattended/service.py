@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from evencell.stages.base import Stage
 
 _BACK_SOC = 0.05  # over the reserve, so that the load then runs for a useful time
-_BACK_SHARE = 1.02  # of the cutoff
+_BACK_SHARE = 1.02  # of the cutoff: the hysteresis for reconnecting the load
 _LEAST_OFF_MS = 10 * MINUTE_MS  # a cold pack sags to the cutoff at once, and springs back
 _STOP_THE_LOAD = ("discharge-temperature", "cell-low")
 
@@ -33,7 +33,7 @@ class Service:
         charger.reset()
 
     def step(self, dt_ms: int) -> str:
-        """Returns what it is doing."""
+        """Run the load and the charger for one tick. Returns the text for `status`."""
         target, charger, watch = self._target, self._charger, self._stage.watch
         self._switch_load(dt_ms)
         target.loaded = self._load.closed
@@ -65,7 +65,7 @@ class Service:
         return doing + "; the load is shed" * self._shed
 
     def _switch_load(self, dt_ms: int) -> None:
-        """The voltage backs the estimate up. The drop in an old cell is added back to it."""
+        """Shed the load at the reserve, by charge or by voltage, and reconnect it on recovery."""
         pack, soc = self._pack, self._pack.least_soc
         volts = min(pack.lowest_v())
         drop_v = UNMEASURED * max(pack.ohms) * max(0, -min(pack.amps))
