@@ -49,7 +49,7 @@ def _scenario(scenario: str, policy: str) -> Row:
 
 
 def _edges(hz: int) -> Row:
-    """On a stiff line, as a sag would move the crossings."""
+    """Measure the gates' timing errors on a stiff line, as a sag would move the crossings."""
     setup = load_setup(
         "ac-direct-charge", None, {"line.hz": hz, "ideal": True}, {"policy": "paper"}
     )

@@ -40,7 +40,7 @@ def _tenths(figures: Iterable[float]) -> list[str]:
 
 
 def _write_pulse_test(path: Path, rows: int) -> None:
-    """Of the shipped NMC cell, from full to empty, in 15 columns as an Arbin cycler has them."""
+    """Write a pulse test of the shipped NMC cell, in 15 columns as an Arbin cycler would."""
     profile, time_s = load_profile("nmc"), np.linspace(0, 36_000, rows)
     amps = np.where(time_s % 1800 > 1620, -profile["capacity_ah"], 0)
     volts = replay_cell(profile, Log(path, time_s, amps, amps), 1).volts
@@ -50,7 +50,7 @@ def _write_pulse_test(path: Path, rows: int) -> None:
 
 
 def _cost(rows: int) -> tuple[int, str, str]:
-    """Of the whole command, with its start and its plot."""
+    """Return the rows, time and peak memory of `cell fit`, with its start-up and its plot."""
     with tempfile.TemporaryDirectory() as folder:
         _write_pulse_test(Path(folder, "log.csv"), rows)
         command = [str(Path(sys.executable).with_name("evencell")), "cell", "fit", "log.csv"]

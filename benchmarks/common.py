@@ -13,7 +13,7 @@ _DOCS = Path(__file__).parent.parent / "docs"
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Row]) -> None:
-    """With WRITE set, it also replaces the one table in the docs that has these columns."""
+    """Print a table. With WRITE set, also replace the docs' one table with these columns."""
     table = f"| {' | '.join(columns)} |\n|{'---|' * len(columns)}\n"
     old = re.compile("^" + re.escape(table) + r"(\|.*\n)*", re.MULTILINE)
     print(f"\n{title}\n\n{table}", end="", flush=True)

@@ -30,7 +30,7 @@ def _worst(times: list[float | None]) -> str:
 
 
 def _trials(fault: str, moments: int, engine: str) -> list[list[Trial]]:
-    """For each rig."""
+    """Run the fault at several moments, and return a list of trials for each rig."""
     cases = [
         (rig, fault, seed, engine or quickest_engine(rig, fault))
         for rig, seed in product(RIGS, range(moments))
@@ -127,7 +127,7 @@ def free_heap(rig: str) -> list[int]:
 
 
 def float_day() -> tuple[str, int]:
-    """Both tick counters wrap a minute after boot, and the microseconds every 18 minutes."""
+    """Float for a day. Both tick counters wrap after a minute, and ticks_us every 18 minutes."""
     summary = simulate("npc-charge", soc=[97, 97], seconds=26 * 3600).summary
     floated_s = summary["sim_seconds"] - summary["states"][-1]["time_s"]
     whole = summary["states"][-1]["state"] == "float" and floated_s >= 24 * 3600

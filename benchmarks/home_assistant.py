@@ -57,7 +57,7 @@ class _HomeAssistant:
         self.look(self.look()[key]["id"])
 
     def wait(self, holds: Callable[[Entities], bool]) -> str:
-        """Returns how long that took."""
+        """Wait until `holds` is true of the entities, and return how long that took."""
         began_s = time.monotonic()
         while not ((entities := self.look()) and holds(entities)):
             assert time.monotonic() < began_s + _TIMEOUT_S, self.seen
@@ -80,7 +80,7 @@ def _home_assistant(folder: Path, broker: Mosquitto) -> Iterator[_HomeAssistant]
 
 
 def _wrong_values(entities: Entities, state: dict[str, Any]) -> list[str]:
-    """Against the state message, read here with no template."""
+    """Return the entities that disagree with the state message, read here with no template."""
     right = state["pack"] | {key: state[key] for key in ("charged_wh", "discharged_wh")}
     right |= {key: state.get(key) or "-" for key in ("state", "fault", "cause", "remedy", "reply")}
     right["problem"] = "on" if state["fault"] else "off"

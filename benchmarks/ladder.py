@@ -47,7 +47,7 @@ def _papers_case(scenario: str, policy: str | None) -> Row:
 
 
 def _random_pack(policy: str, seed: int) -> tuple[float, float]:
-    """At rest: the time until the true spread is 1 point, over the floor, and the loss in Wh."""
+    """Return the time to balance to 1 point, over the shortest possible, and the loss in Wh."""
     draw = np.random.default_rng(seed).uniform
     setup = varied(
         "balance",

@@ -109,7 +109,7 @@ def _selections(likely: str) -> Iterator[list[str]]:
 
 
 def _verdict(mutant: Mutant) -> str:
-    """A loop that no longer ends can hang a test. That counts as caught, but is told apart."""
+    """Run the tests on a mutant. One that hangs a test counts as caught, but is shown as hung."""
     with tempfile.TemporaryDirectory() as folder:
         for name in ("firmware", "boards", "host_sim", "harness", "tests", "wiring"):
             shutil.copytree(_ROOT / name, Path(folder, name))
@@ -127,7 +127,7 @@ def _verdict(mutant: Mutant) -> str:
 
 
 def main() -> None:
-    """Arguments narrow it to the places, as FILE:LINE, that hold them."""
+    """Test every mutant, or only those whose FILE:LINE contains one of the arguments."""
     parts, survivors = sys.argv[1:] or [""], 0
     mutants = [m for m in _mutants() if any(part in m.place() for part in parts)]
     command = [sys.executable, "-m", "pytest", "-xq", "-n", "auto", *_TESTS]

@@ -36,7 +36,7 @@ def pace(scenario: str, engine: str, seconds: float) -> float:
 
 
 def share(scenario: str, engine: str, seconds: float) -> float:
-    """Of the time, in the firmware's own files and in the built-in functions that they call."""
+    """Return the share of time spent in the firmware, with the built-in functions that it calls."""
     profile = cProfile.Profile(builtins=False)
     tripped = _trips(scenario, engine, seconds, lambda _: profile.enable())
     profile.create_stats()

@@ -35,7 +35,7 @@ def _shown(pace: float) -> str:
 
 
 def _averaged(trees: Sequence[Path], scenario: str, seconds: float) -> list[str]:
-    """The trees take turns, so that both meet the same load."""
+    """Time the averaged engine in each tree. They take turns, so both meet the same CPU load."""
     turns = [
         [_measure(tree, "pace", scenario, "averaged", seconds) for tree in trees]
         for _ in range(_REPEATS)

@@ -38,7 +38,7 @@ def _both_speeds(name: str) -> Row:
 
 
 def _campaign(name: str, seed: int, runs: int) -> Row:
-    """The scenarios that fail stay in `out`."""
+    """Stress one board, and return its row. The scenarios that fail stay in `out`."""
     folder = Path("out", f"stress-{name}-{seed}")
     summary = campaign.summarize(campaign.run_campaign(load_board(name), runs, seed, folder))
     _tell_failures(summary)

@@ -25,7 +25,7 @@ def free_port() -> int:
 
 
 class Mosquitto:
-    """It stores nothing, so a restart loses the retained messages."""
+    """A mosquitto process. It stores nothing, so a restart loses the retained messages."""
 
     def __init__(self, folder: Path, *settings: str) -> None:
         self.port, self._config = free_port(), folder / "mosquitto.conf"
@@ -56,7 +56,7 @@ class Mosquitto:
 
 
 class Subscriber:
-    """`last` has the newest payload of each topic."""
+    """Subscribes to every topic, and keeps the newest payload of each in `last`."""
 
     def __init__(self, broker: Mosquitto) -> None:
         self.last: dict[str, str] = {}

@@ -41,13 +41,17 @@ def panasonic(test: str, temperature: str) -> Log:
 
 @cache
 def panasonic_profile(*temperatures: str) -> Profile:
-    """Fitted to the pulse tests at these temperatures."""
+    """Return a profile fitted to the pulse tests at these temperatures."""
     logs = [panasonic("pulses", temperature) for temperature in temperatures]
     return runnable(fit_profile(logs).profile, PANASONIC)
 
 
 def in_the_cold(temperature: str) -> tuple[float, ...]:
-    """On a drive cycle: the error in mV, and in points if true, misled, and fitted at 25 C."""
+    """Return the RMS errors on a drive cycle: one of voltage in mV, and three of charge in points.
+
+    Those three are from a true start, from a wrong start with a current offset, and with a profile
+    that was fitted at 25 C alone.
+    """
     profile, log = panasonic_profile(*TEMPERATURES), panasonic("drive", temperature)
 
     def error_pct(used: Profile, start: float = 1, offset_a: float = 0) -> float:
@@ -62,7 +66,10 @@ def in_the_cold(temperature: str) -> tuple[float, ...]:
 
 
 def booted(temperature: str, soc: float) -> tuple[float, float, float]:
-    """On nmc, from this charge of a drive cycle: the RMS error, and the doubt's figures."""
+    """Boot the gauge at `soc` in a drive cycle, with the general nmc profile.
+
+    Returns the RMS error, the percent of estimates within their uncertainty, and that uncertainty.
+    """
     log, capacity_ah = panasonic("drive", temperature), _PANASONIC_AH
     from_s = log.time_s[np.argmax(log.charge_ah <= (soc - 1) * capacity_ah)]
     result = check(load_for_replay("nmc", capacity_ah), log, from_s=from_s)
@@ -70,7 +77,11 @@ def booted(temperature: str, soc: float) -> tuple[float, float, float]:
 
 
 def accuracy(cell: str) -> tuple[float, ...]:
-    """On its unseen log: the error in mV, and in points if true, misled, and misled under load."""
+    """Return the RMS errors on the unseen log: one of voltage in mV, and three of charge in points.
+
+    Those three are from a true start, from a wrong start at rest, and from a wrong start under
+    load. The wrong starts also have a current offset.
+    """
     profile, log = fitted_and_unseen(cell)
     plain = check(profile, log)
     start = plain["start_soc_pct"] / 100

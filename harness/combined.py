@@ -1,4 +1,4 @@
-"""Faults in company: with a welded relay, while the rig waits, and in service."""
+"""Combined faults: with a welded relay, while the rig waits, and in service."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from host_sim.inputs.setup import load_setup
 from host_sim.rigs.registry import rig_for
 
 WELDS = ("relay-welded", "load-welded")
-# These end the firmware's run with no fault, or need the switching engine.
+# These faults end the firmware's run without a trip, or need the switching engine.
 _LEFT_OUT = ("ctrl-c", "soft-reset", "brownout", *engines.IMMUNE["averaged"])
 _SOURCE_FAULTS = ("source-loss", "line-loss", "line-surge", "relay-open")
 _WATCHED_S = 12  # past the longest delay of a fault that needs no charge to show
@@ -19,7 +19,7 @@ _FLOWS = 0.1  # of the charge current
 
 class Outcome(NamedTuple):
     named: str  # the fault that is shown, or else the state
-    problem: str  # or nothing
+    problem: str  # what was wrong with the outcome, or ""
 
 
 def others(rig: str) -> list[str]:
@@ -32,7 +32,7 @@ def can_serve(rig: str) -> bool:
 
 
 def with_a_weld(rig: str, weld: str, fault: str, weld_first: bool) -> Outcome:
-    """If current still flows at the end, the weld must be what is shown."""
+    """Inject a weld and a fault. If current still flows at the end, the weld must be shown."""
     with _bench(rig, False) as bench:
         bench.start("discharge" if weld == "load-welded" else "charge")
         for name in (weld, fault) if weld_first else (fault, weld):
@@ -51,7 +51,7 @@ def with_a_weld(rig: str, weld: str, fault: str, weld_first: bool) -> Outcome:
 
 
 def in_a_state(rig: str, state: str, fault: str) -> Outcome:
-    """What latches in a plain charge as damage must latch in `waiting` and in `service` too."""
+    """Inject a fault in `state`. Damage that latches in a plain charge must latch there too."""
     outcomes = {}
     for each in ("bulk", state):
         with _bench(rig, each != "bulk") as bench:

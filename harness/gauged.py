@@ -47,13 +47,13 @@ class Gauged:
             self.gauge.update(0)
 
     def hold(self, amps: float, seconds: float, dt_s: float) -> None:
-        """Also notes the first cell's error and its whole doubt at each step."""
+        """Hold a current, and record the first cell's error and uncertainty at each step."""
         for _ in range(round(seconds / dt_s)):
             self.step([amps] * len(self.cells), dt_s)
             self.seen.append((self.errors()[0], self.pack.soc_doubt[0] + self.pack.shared_doubt))
 
     def figures(self) -> tuple[float, float, float]:
-        """Of those notes: the worst error, the percent within the doubt, and the median doubt."""
+        """Return hold()'s worst error, the percent within the uncertainty, and its median."""
         error, doubt = 100 * abs(np.array(self.seen).T)
         return error.max(), 100 * np.mean(error <= doubt), np.median(doubt)
 

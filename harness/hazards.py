@@ -11,7 +11,7 @@ from host_sim.run.run import Run
 
 
 def over_current_s(seed: int, engine: str = "emulator") -> float:
-    """A double surge lifts the line above the string, and the diodes conduct."""
+    """Return the time from passing trip_a to gates off, in a surge above the string's voltage."""
     surge = f"line-surge@{Random(seed).uniform(0.2, 0.22)}"
     setup = load_setup("npc-charge", faults=[surge, surge], seed=seed)
     with Run(setup, engine, 0.25) as run:
@@ -29,7 +29,7 @@ def over_current_s(seed: int, engine: str = "emulator") -> float:
 
 
 def noisy_charge(rig: str, seed: int, speed_up: int = 0) -> tuple[str, int]:
-    """A pack that the firmware is not told of, with spikes on its readings."""
+    """Charge a random pack with spikes on its readings. Returns its outcome and violation count."""
     random, cells = Random(seed), load_setup(RIGS[rig]).board["battery"]["cells"]
     level = random.uniform(20, 70)
     summary = simulate(

@@ -30,7 +30,7 @@ FORCED = {
     ),
     "cell-short": ({"over-current", "saturation"}, "The ladder's tap fuses"),
 }
-# These stop nothing at once. Their runs go on until no current flows, with sped-up cells.
+# These faults cause no trip at once. They run until no current flows, with sped-up cells.
 _SLOW = (
     *("sensor-stuck", "sensor-spikes", "cell-leak", "fault-pin-stuck-high"),
     *("relay-welded", "load-welded"),
@@ -53,7 +53,7 @@ def applicable(rig: str) -> list[str]:
 
 
 def quickest_engine(rig: str, fault: str) -> str:
-    """The shunt's cycle average would let a short flow for a whole tick."""
+    """Return the fastest engine for this fault. Averaged, a shunt's short would last a tick."""
     fast = fault in engines.IMMUNE["averaged"] or (rig, fault) == ("shunt", "load-short")
     return "switching" if fast else "averaged"
 
@@ -67,7 +67,7 @@ def trial(rig: str, fault: str, seed: int, engine: str, aged: bool = True) -> Tr
     if rig == "shunt" and engine == "emulator":
         soc[0] = 100  # so that a converter is switching
     if board["stage"] == "ladder" and engine == "emulator":
-        soc[0] = (level + 40) % 100  # and a link
+        soc[0] = (level + 40) % 100  # so that a link is switching
     slow = fault in _SLOW or (rig, fault) in _BORNE
     settings = {"battery.speed_up": SPEED_UP[rig]} if slow else {}
     pack, ageing = {"pack.soc_pct": soc}, Random(seed)

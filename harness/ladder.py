@@ -40,7 +40,7 @@ def longest_pulse_us(gates: GateLog) -> float:
 
 
 def bare_soft_resets(count: int) -> GateLog:
-    """In the emulator, with only the hardware guard to turn the frozen switches off."""
+    """Soft-reset the emulated Pico, with only the hardware guard to turn the switches off."""
     files = {"main.py": pico_script("frozen_ladder").encode()}
     with Bench("ladder-charge", engine="emulator", files=files, leave_running=True) as bench:
         plant, starts = bench.simulation.plant, 0

@@ -13,7 +13,7 @@ _GIT = ("git", "-C", str(Path(__file__).parent.parent))
 
 
 def missing() -> str:
-    """Why it cannot be had, or nothing."""
+    """Return why the last release is not available, or ""."""
     try:
         subprocess.run([*_GIT, "cat-file", "-e", COMMIT], check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError):

@@ -42,6 +42,6 @@ CASES = (
 
 
 def check(window: Window, setup: Setup | None = None) -> list[Comparison]:
-    """With `setup`, the netlist takes its parts from that, and not from the plant's own."""
+    """Compare the window with ngspice. A `setup` replaces the parts of the plant's own."""
     rig = _RIGS[window.setup.board["stage"]]
     return compare(rig.circuit(window, setup or window.setup), rig.probes(window))

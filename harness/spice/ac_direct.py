@@ -18,7 +18,7 @@ from wiring.sensors import INA240_GAIN
 _THRESHOLD_V, _A_PER_V2, _GATE_F = 1.5, 10.0, 1.7e-9  # a square law near the IRLZ44N
 _AMPLIFIER_HZ = 10e6
 _COMPARATOR_S = 100e-9  # with its switch
-_BODY_V = 0.7  # no current passes these while the matrix is driven rightly
+_BODY_V = 0.7  # the body diodes carry no current while the matrix is driven correctly
 
 
 def watch(setup: Setup, settle_s: float) -> Window:
@@ -68,7 +68,7 @@ def circuit(window: Window, setup: Setup) -> Netlist:
 
 
 def _regulator(net: Netlist, set_a: float) -> None:
-    """As on the wiring page. The current of Vpass is the regulator's."""
+    """Add the regulator, as on the wiring page. The current of Vpass is the regulator's."""
     regulator, cells = net.setup.board["regulator"], range(len(net.window.emf_v))
     sense_ohm = regulator["sense_v_per_a"] / INA240_GAIN
     net.set_point(

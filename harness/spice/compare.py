@@ -1,4 +1,4 @@
-"""Set a plant's currents against ngspice's."""
+"""Compare a plant's currents with ngspice's."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Probe:
     meter: str
     amps: Column
     sampled: bool = False  # at the waveform's instants; otherwise a mean for each step
-    alternating: bool = False  # so its mean is taken of its size
+    alternating: bool = False  # compare its magnitude, as its mean is zero
     has_rms: bool = True
     ripple: bool = False  # take the change from each sample to the next, which shows the inductance
 
@@ -76,7 +76,7 @@ def _of_samples(amps: Column) -> tuple[float, float]:
 
 
 def _of_curve(time_s: Column, amps: Column) -> tuple[float, float]:
-    """The same, of straight lines between unevenly spaced points."""
+    """The mean and the RMS of straight lines between unevenly spaced points."""
     a, b, weights = amps[:-1], amps[1:], np.diff(time_s)
     square = np.average((a * a + a * b + b * b) / 3, weights=weights)
     return float(np.average((a + b) / 2, weights=weights)), float(np.sqrt(square))

@@ -14,7 +14,7 @@ _CAPACITOR_UF = 480
 
 
 def watch(setup: Setup, settle_s: float) -> Window:
-    """The plant gives its cells a mean every other period."""
+    """Record 200 periods. The plant gives its cells a mean current every other period."""
     step_ns = round(2e6 / setup.board["link"]["frequency_khz"])
     return record(setup, settle_s, periods=200, step_ns=step_ns, state=_state)
 
@@ -24,7 +24,7 @@ def _state(plant: LadderPlant) -> dict[str, Any]:
 
 
 def circuit(window: Window, setup: Setup) -> Netlist:
-    """The supply and the load have leads of their own, to the ends of the string."""
+    """Build the netlist. The supply and the load have their own leads to the string's ends."""
     plant, board, cells = window.plant, setup.board, len(window.emf_v)
     assert isinstance(plant, LadderPlant)
     link, wiring = board["link"], setup.scenario.wiring

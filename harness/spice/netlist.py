@@ -18,7 +18,7 @@ _SLOW_POINTS = 64
 
 
 class Netlist:
-    """Its parts are those of `setup`, and its gates and starting values those of `window`."""
+    """A netlist with the parts of `setup`, and the gates and starting values of `window`."""
 
     def __init__(self, window: Window, setup: Setup, max_step_s: float) -> None:
         self.window, self.setup, self.max_step_s = window, setup, max_step_s
@@ -48,7 +48,7 @@ class Netlist:
             self.add(f"Vg{n + 1} g{n + 1} 0 {_pwl(points)}")
 
     def mosfet(self, name: str, drain: str, source: str, gate: int) -> None:
-        """Needs the models `channel` and `body`."""
+        """Add a switch and its body diode. Needs the models `channel` and `body`."""
         self.add(f"S{name} {drain} {source} g{gate} 0 channel", f"Db{name} {source} {drain} body")
 
     def cells(self, taps: Sequence[str]) -> None:

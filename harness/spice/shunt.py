@@ -25,10 +25,11 @@ def _state(plant: ShuntPlant) -> dict[str, Any]:
 
 
 def circuit(window: Window, setup: Setup) -> Netlist:
-    """The source is under its limits of voltage and power.
+    """Build the netlist, for a source that is under its limits of voltage and power.
 
-    The board file gives the losses as one efficiency. What the switch and the output diode leave
-    of them is a counter-voltage behind that diode. At an efficiency of 1 it cancels their loss.
+    The board file gives the losses as one efficiency. The loss beyond that of the switch and the
+    output diode is modelled as a counter-voltage behind the diode. At an efficiency of 1, that
+    voltage cancels their loss.
     """
     plant, board, flyback = window.plant, setup.board, setup.board["flyback"]
     assert isinstance(plant, ShuntPlant)
@@ -75,7 +76,7 @@ def _pulse_s(window: Window, k: int) -> float:
 
 
 def probes(window: Window) -> list[Probe]:
-    """The plant moves a pulse's charge at once, so its primaries and its bus have only means.
+    """Return the currents to compare. The plant has only means for the primaries and the bus.
 
     A primary takes what the string brings to its group, less what the cells and the capacitor keep.
     """

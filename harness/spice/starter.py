@@ -33,7 +33,7 @@ Switch = Literal["upper", "lower"]
 class Build(NamedTuple):
     netlist: Netlist
     shunt: tuple[str, str, float]  # two pins, and the ohms between them
-    leads: list[tuple[str, str, float]]  # likewise, between the cells and the link
+    leads: list[tuple[str, str, float]]  # the same for each lead between the cells and the link
 
 
 def _across(
@@ -84,7 +84,7 @@ class Frozen(NamedTuple):
 
 class Reversed(NamedTuple):
     lowest_v: float  # across that cell's place on the board
-    heat_a2s: float  # which the fuses see
+    heat_a2s: float  # the surge's I^2 t, which the fuses see
     final_a: float
 
 
@@ -97,7 +97,7 @@ def means(case: Case) -> Means:
 
 
 def frozen(case: Case, switch: Switch, guard_us: float = _BOARD["guard"]["timeout_us"]) -> Frozen:
-    """The PWM stops at the worst moment, the end of this switch's pulse, until the guard acts."""
+    """Freeze the PWM at the worst moment, the end of this switch's pulse, until the guard acts."""
     freeze_s = _SETTLE_S + _PERIOD_S * (case.duty if switch == "upper" else 1)
     off_s = freeze_s + guard_us * 1e-6
     end_s = off_s + _MEAN_S

@@ -23,7 +23,7 @@ class Window:
     first: dict[str, Any]  # what the rig's capacitors and regulators held at the start
     gates: GateLog
     waveform: dict[str, Column]
-    time_s: Column  # of all that follows
+    time_s: Column  # the time base of the fields below
     emf_v: Column
     ohms: Column
     charge_as: Column
@@ -83,7 +83,7 @@ def record(
 
 
 def _gates(plant: Plant, start_ns: int, end_ns: int) -> GateLog:
-    """Of several states at one instant, only the last is kept."""
+    """Return the window's gate log. Of several states at one instant, only the last is kept."""
     states = {0: 0}
     for t_ns, state in zip(plant.gate_times_ns, plant.gate_states, strict=True):
         if t_ns < end_ns:

@@ -17,7 +17,7 @@ _BUDGET_S = 400  # of one core's time
 
 
 def default_runs(board: Board, days: int = 0) -> int:
-    """Fewer for a pack that is slow to fill or has many cells, by a rough and fixed estimate."""
+    """Return how many runs fit the time budget: fewer for a slow pack, or one of many cells."""
     simulated_s = 2 * trials.charge_s(board) + trials.discharge_s(board)
     simulated_s /= trials.speed_up_for(board, trials.SPEED_UP)
     if days:
@@ -37,7 +37,7 @@ def run_campaign(
     finished: Callable[[Trial], None] = lambda _: None,
     days: int = 0,
 ) -> list[Trial]:
-    """Each run is one charge and discharge, or else that many `days` with nobody there."""
+    """Run the trials. Each is a charge and a discharge, or else that many `days` unattended."""
     make_folder(folder)
     run_one = partial(trials.run_days, days=days) if days else partial(trials.run_trial)
     try:

@@ -1,4 +1,4 @@
-"""The stress test's page: each run's margins, the worst run, and what goes with failure."""
+"""The stress test's page: the margins, the worst run, and what correlates with failure."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _SUSPECTS = 3
 def suspects(done: Sequence[Trial], failed: set[int]) -> list[tuple[str, float]]:
     """Each drawn value with its rank-biserial correlation with failure, the strongest first.
 
-    That is 1 if every run that failed drew more than every other run, and -1 if less.
+    The correlation is 1 if every failed run drew more than every other run, and -1 if less.
     """
     bad = np.array([trial.number in failed for trial in done])
     scores = {}

@@ -105,7 +105,7 @@ def draw_sag(within_s: float, rng: Random) -> list[Tables]:
 
 
 def drawn_values(tables: Tables) -> dict[str, float]:
-    """A scenario as one named number for each thing that was drawn, to set against failures."""
+    """Return each drawn value of a scenario by name, to correlate with the failures."""
     pack, events, values = tables["pack"], tables.get("events", []), {}
     for key, span in RANGES.items():
         table, name = key.split(".")

@@ -1,4 +1,4 @@
-"""One drawn rig through all its runs. Each is played from a scenario file, so that it repeats."""
+"""Runs one randomly drawn rig. Each run is played from a scenario file, so it can be repeated."""
 
 import os
 from dataclasses import dataclass, field
@@ -53,26 +53,26 @@ class Trial:
     cycles_per_day: float = 0
 
     def severity(self) -> tuple[bool, bool, float]:
-        """The worst run has the highest."""
+        """Return a sort key that is highest for the worst run."""
         harmed = any(failure.kind == VIOLATION for failure in self.failures)
         least = min((margin.share for margin in self.margins.values()), default=0)
         return harmed, bool(self.failures), -least
 
 
 def speed_up_for(board: Board, wanted: float) -> float:
-    """A board that is sped up already stays as it is."""
+    """Return the speed-up to apply, or 1 if the board is sped up already."""
     most = rig_for(board["stage"]).most_speed_up
     return min(wanted, most) if board["battery"]["speed_up"] == 1 else 1
 
 
 def charge_s(board: Board) -> float:
-    """From empty to full at the board's current."""
+    """Return the time from empty to full at the board's current."""
     most_ah = max(cell["capacity_ah"] for cell in board["cells"])
     return float(3600 * most_ah / board["charge"]["current_a"] / board["battery"]["speed_up"])
 
 
 def discharge_s(board: Board) -> float:
-    """From full to empty into the board's load, or 0 if it has none."""
+    """Return the time from full to empty into the board's load, or 0 if it has none."""
     if "discharge" not in rig_for(board["stage"]).modes_on(board):
         return 0
     string_v = sum(cell["series"] for cell in board["cells"]) * board["discharge"]["cutoff_v"]
@@ -83,7 +83,7 @@ def discharge_s(board: Board) -> float:
 def run_trial(
     board: Board, seed: int, number: int, folder: Path, speed_up: float, switching: bool = True
 ) -> Trial:
-    """Only the scenarios that fail are left in `folder`."""
+    """Draw a rig and play its scenarios. Only those that fail are left in `folder`."""
     rng = Random(f"{seed} {number}")
     rig, speed_up = draw_rig(board, rng), speed_up_for(board, speed_up)
     rig["pack"]["temperature_c"] = _fit_to_start(board, rig["pack"]["temperature_c"])
@@ -114,7 +114,7 @@ def run_trial(
 def run_days(
     board: Board, seed: int, number: int, folder: Path, speed_up: float, days: int
 ) -> Trial:
-    """The rig is left alone: in service if it has a load, and else charging again as needed."""
+    """Draw a rig and run it unattended: in service if it has a load, or else recharging."""
     rng = Random(f"{seed} {number}")
     rig, speed_up = draw_rig(board, rng), speed_up_for(board, speed_up)
     hour_s = 3600 / speed_up / board["battery"]["speed_up"]
@@ -141,7 +141,7 @@ def run_days(
 
 
 def _fit_to_start(board: Board, air_c: float) -> float:
-    """The firmware rightly refuses to start at the very edge of the window. A user would wait."""
+    """Clamp the temperature to where the firmware will start, as a user would wait for that."""
     limits = board["profile"]["limits"]
     edge_k = _EDGE_K + _ADC_K * ("thermistor" in board["pins"])
     coldest_c, warmest_c = limits["charge_min_c"] + edge_k, limits["charge_max_c"] - edge_k
@@ -153,7 +153,7 @@ def _with_pack(rig: Tables, start: Tables) -> Tables:
 
 
 def _sped_up(board: Board, speed_up: float) -> Tables:
-    """The firmware's time limits are in real hours, so they shrink with the cells."""
+    """Return settings that speed the cells up, and shorten the time limits to match."""
     if speed_up == 1:
         return {}
     limits = {
@@ -210,7 +210,7 @@ def _from_folder(path: Path, folder: Path) -> str:
 
 
 def verdict(result: Result) -> list[tuple[str, str, str]]:
-    """The pack is sound and nothing is injected, so any fault is a false trip."""
+    """Return the run's failures. No fault is injected, so any trip is a false one."""
     summary, setup = result.summary, result.setup
     whole = setup.scenario.seconds is None
     found = [(VIOLATION, each["name"], each["detail"]) for each in summary["violations"]]

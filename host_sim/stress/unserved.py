@@ -16,7 +16,7 @@ _Rows = NDArray[np.bool_]
 
 
 def unserved(run: Recording) -> Iterator[tuple[str, str]]:
-    """Each failure's name and detail."""
+    """Yield a name and a detail if the load was off, or the source unused, for too long."""
     trace, soc, board = run.trace, run.cells("soc"), run.setup.board
     if run.setup.scenario.start == "service":
         served = trace["load_on"] > 0
@@ -42,7 +42,7 @@ def _in_window(run: Recording, mode: str) -> _Rows:
 
 
 def _longest_wait(run: Recording, wanted: _Rows, served: _Rows) -> tuple[float, float]:
-    """The most hours of want between two times of being served, and the day on which they end."""
+    """Return the longest wait to be served in hours, counting while wanted, and its last day."""
     hours = run.trace["time_s"] * run.setup.board["battery"]["speed_up"] / 3600
     total_h = np.cumsum(np.diff(hours, prepend=0) * (wanted & ~served))
     waited_h = total_h - np.maximum.accumulate(total_h * served)

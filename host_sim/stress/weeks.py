@@ -43,7 +43,7 @@ def draw_weeks(board: Board, days: int, hour_s: float, rng: Random) -> Tables:
 
 
 def _days(count: int, solar: bool, rng: Random) -> list[Tables]:
-    """Spells of like days. The length of the day follows the year."""
+    """Draw the weather in spells of similar days. The hours of sun follow the season."""
     days: list[Tables] = []
     season, dark = rng.uniform(0, 365), False
     while len(days) < count:
@@ -64,7 +64,7 @@ def _days(count: int, solar: bool, rng: Random) -> list[Tables]:
 
 
 def _outages(hours: float, hour_s: float, rng: Random) -> Iterator[tuple[float, Tables]]:
-    """Half of the grids never fail. The others do every two days, for 0.1 s to a day."""
+    """Draw power cuts of 0.1 s to a day, about every two days. Half of the rigs get none."""
     at_h = rng.choice((hours, 0))
     while (at_h := at_h + rng.expovariate(1 / 48)) < hours:
         yield at_h, {"fault": "source-loss"}
@@ -73,7 +73,7 @@ def _outages(hours: float, hour_s: float, rng: Random) -> Iterator[tuple[float, 
 
 
 def _resets(hours: float, rng: Random) -> Iterator[tuple[float, Tables]]:
-    """About one burst in a week."""
+    """Draw bursts of brownouts, about one burst a week."""
     at_h = 0.0
     while (at_h := at_h + rng.expovariate(1 / 168)) < hours:
         end_h, every_h = at_h + rng.uniform(0, 6), rng.uniform(1 / 3, 2)
@@ -89,7 +89,7 @@ def _load_steps(hours: float, rng: Random) -> Iterator[tuple[float, Tables]]:
 
 
 def _load_pct(rng: Random) -> float:
-    """One step in three leaves the load idle."""
+    """Draw the load's size. One draw in three leaves it nearly idle."""
     return round(rng.uniform(0, rng.choice((5, 100, 100))), 1)
 
 
