@@ -53,7 +53,7 @@ class Charger:
 
     def begin(self, cause: str) -> None:
         self._stage.connect_source()
-        if self._charge["precharge_a"] and min(self._pack.lowest_v()) < self._recovered_v:
+        if self._charge["precharge_a"] and not self._has_recovered():
             self._enter(PRECHARGE, self._pack.lowest("is at"))
         else:
             self._enter(SOFT_START, cause)
@@ -135,11 +135,14 @@ class Charger:
         volts, small_a = self._pack.lowest_v(), self._charge["precharge_a"]
         lowest_v = min(volts)
         amps = self._pack.amps[volts.index(lowest_v)]
-        self._span += amps * dt_ms * self._model.per_mas if amps > small_a / 4 else 0
+        if amps > small_a / 4:
+            self._span += amps * dt_ms * self._model.per_mas
+        elif not self._target.unattended:
+            self._count_time(False, dt_ms)
         self._span_v = min(self._span_v, lowest_v)
         if self._pack.string_a > 2 * small_a:
             return
-        if lowest_v >= self._recovered_v and not self._stage.watch.first_of(("cell-low",)):
+        if self._has_recovered():
             self._span, self._span_v = 0.0, self._recovered_v
             self._enter(SOFT_START, "every cell has recovered")
         elif self._span >= _SPAN:
@@ -147,6 +150,11 @@ class Charger:
             if lowest_v < _LEAST_RISE * self._span_v or self._spans >= _MOST_SPANS:
                 raise Trip("precharge-failed", self._pack.lowest("has only reached"))
             self._span, self._span_v = 0.0, lowest_v
+
+    def _has_recovered(self) -> bool:
+        """The monitor must agree, as it also checks the readings without their calibration."""
+        low = self._stage.watch.first_of(("cell-low",))
+        return min(self._pack.lowest_v()) >= self._recovered_v and not low
 
     def _finish(self, cause: str) -> None:
         pack, target = self._pack, self._target

@@ -196,6 +196,18 @@ def test_a_precharge_that_lifts_no_cell_fails_by_charge():
     assert logic.faults()[0] == "precharge-failed"
 
 
+def test_a_cell_that_is_low_only_without_its_calibration_is_precharged():
+    logic = Logic(charge__precharge_a=0.13).read(volts=2.81, soc=0.0)
+    logic.pack.raw_extremes_v = ([2.67] * 4, [2.67] * 4)
+    assert (logic.started().run(2), logic.stage.target.string_a) == ("precharge", 0.13)
+
+
+@pytest.mark.parametrize(("resume", "state"), [(False, "fault"), (True, "precharge")])
+def test_a_precharge_with_no_current_meets_the_time_limit_only_with_somebody_there(resume, state):
+    logic = Logic(resume=resume, charge__precharge_a=0.13, charge__time_limit_h=0.01)
+    assert logic.read(volts=2.5, soc=0.0).started().run(40) == state
+
+
 # Service.
 
 

@@ -95,7 +95,10 @@ class Controller:
 
     def crash(self, error: Exception) -> None:
         """Latch a fault for an exception on core 0. An exception in here ends the firmware."""
-        self.supervisor.stage.guard.disarm()
+        try:
+            self.supervisor.power_off()
+        except MemoryError:
+            pass  # the guard has been disarmed all the same, and latch() tries again
         full = isinstance(error, MemoryError)
         if full:
             self._reserve = None

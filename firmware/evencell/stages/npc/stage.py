@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _ZERO_CODES = 60  # 1.5 % of the ADC's range: the most that the current sensor's zero may be off
 _TRIP_HEADROOM = 0.85  # the reference's peak over trip_a, which leaves room for the ripple
-_CREST_SHARE = 0.88  # of a block's room: the rest is for the ripple and the sensors' errors
+_CREST_SHARE = 0.91  # of a block's room: the rest is for the ripple and the sensors' errors
 _LEARN_ABOVE_A = 1.0  # below this amplitude the ripple swamps the measured ratios
 _SAG_MS = 150  # the bridge rides through a sag of the line for this much longer
 _NOTCH_SHARE = 0.4  # of the full current: a notch can give no more than this
