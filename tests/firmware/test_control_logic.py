@@ -324,6 +324,16 @@ def test_a_leak_is_one_cell_that_loses_what_the_others_do_not(amps, moves, fault
     assert not faults or "cell 2 has a leak" in logic.supervisor.cause
 
 
+def test_cells_that_are_fed_in_turn_show_no_leak():
+    logic = Logic().read(soc=0.3).started("balance")
+    turns = [[1, 0, 0, 0], [0, 2, 0, 0], [0, 0, 2, 0], [0, 0, 0, 2], [1, 0, 0, 0]]
+    logic.pack.least_string_a = 1  # the current is no weld
+    for tick in range(6000):
+        logic.read(amps=turns[tick % 5], soc=0.3 + 0.4 * tick / 10 / 3600 / 2.6).run(0.1)
+    evidence_bp = logic.supervisor.monitor.leak.snapshot()
+    assert max(evidence_bp) - min(evidence_bp) < 100
+
+
 def test_the_evidence_of_a_leak_outlasts_a_wait_a_change_of_mode_and_a_reset():
     logic = Logic(battery__speed_up=100, resume=True).read(soc=0.7).started("balance")
     windows = 0

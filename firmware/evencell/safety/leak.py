@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from evencell.pack import Pack
     from evencell.safety.watch import Watch
 
-_COUNT_MS = 500  # between two samples of the currents
 _WINDOW_MS = 2 * MINUTE_MS  # long enough for every cell's estimator to have had its turn
 _CELLS_PER_TICK = 12  # about 3 ms
 _CAPACITY_ERROR = 0.25  # each way, so two sound cells may hold 70 and 120 % of the board file's
@@ -49,7 +48,6 @@ class Leak:
         self, board: "Board", models: "list[CellModel]", pack: "Pack", watch: "Watch"
     ) -> None:
         self._models, self._pack, self._watch = models, pack, watch
-        self._count_ms = cell_ms(board, _COUNT_MS)
         self._window_ms = cell_ms(board, _WINDOW_MS, 1000)
         self._unseen_per_ms = _UNSEEN_PER_H / cell_ms(board, HOUR_MS)
         self._rise = Rise(board, models, pack)
@@ -91,7 +89,7 @@ class Leak:
         self._uncounted_ms += dt_ms
         if self._judging:
             self._judging = self._judging if next(self._judging, False) is None else None
-        elif self._uncounted_ms >= self._count_ms or not self._from_soc:
+        else:  # in every tick, as a slower sample could beat with a stage that feeds cells in turn
             self._count(set_point_v)
         if self._finding:
             self._watch.suspect("cell-not-rising", self._finding)
