@@ -41,9 +41,10 @@ class Setup:
         return _refusal(self.path, self.flags, key, problem)
 
     def true(self, key: str) -> Any:
-        """The scenario's value for a dotted key, or else the ideal or the usual one.
+        """The simulated rig's value for a key such as "line.source_ohm".
 
-        If the board file states a worse value than the usual one, the board file's is used.
+        A key that the scenario leaves out gets a flawless value if the scenario says `ideal`. Else
+        it gets one typical of a built rig, or the board file's if that states a larger flaw.
         """
         table, name = key.split(".")
         given = getattr(getattr(self.scenario, table), name)

@@ -91,7 +91,11 @@ class Bridge:
         return inward, (2 - forced) * self._parts["body_diode_v"], forced * switch_ohm
 
     def _loop(self, gates: int, direction: int) -> tuple[int, int, float, float]:
-        """The blocks' factors, the loop's EMF, and its resistance up to their capacitors."""
+        """The circuit that the line's current meets with these gates on.
+
+        Returns how the upper and the lower 12 V block lie in it (1, -1, or 0 for not at all), the
+        sum of its voltages, and the resistance of its switches and choke.
+        """
         upper, lower, drop_v, ohms = self.path(gates, direction)
         lower_v, upper_v = self._blocks.emf_v
         emf_v = upper * upper_v + lower * lower_v + drop_v

@@ -68,9 +68,13 @@ class AcDirectCore1(Core1):
         self._matrix.connect(0, 0)
 
     def begin_rest(self, windows: "list[Window]") -> bool:
-        """Hand over the next windows, and wait for the rest in which core 1 takes them."""
+        """Give core 1 the next plan of which cells to feed, and wait until it has taken it.
+
+        It does so at the line's next zero crossing, where all switches are off. That pause is the
+        rest, and core 1 stays in it until end_rest().
+        """
         if self.answered():
-            self.end_rest()  # core 1 may have taken the last frame late, and still be resting
+            self.end_rest()  # if the last call gave up waiting, its rest is yet to be ended
             self._fill(self.control[fast.TAKEN] ^ 1, windows)
             self.hand_over()
         for _ in range(_MOST_WAITS):

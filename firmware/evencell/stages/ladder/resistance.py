@@ -25,7 +25,7 @@ _RANGE = (0.25, 6)  # a measured resistance stays within these, times the profil
 _LEAST_STEP = 0.2  # of the source's current: a smaller step is not used
 _SURVEY_SHARE = 0.5  # of a link's limit: the test current
 _LEAST_SURVEY_SHARE = 0.05  # of a link's limit: a smaller current is too little to measure with
-_SURVEY_SETTLE_US = 3000  # four time constants of a choke
+_SURVEY_SETTLE_US = 3000  # for the test current to settle: four time constants of a link's choke
 
 
 class Resistance:
