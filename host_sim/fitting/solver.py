@@ -51,7 +51,7 @@ def lag_s(shape: Shape, soc_pct: Column) -> Column:
 
 class Solution(NamedTuple):
     shape: Shape
-    pairs: tuple[int, ...]  # which of the time constants
+    pairs: tuple[int, ...]  # for each RC pair, its index among the time constants that were tried
     error_v: float
     ocv_v: Column
     hysteresis_v: float

@@ -67,7 +67,8 @@ _Z_PER_MAKE = const(0.33)
 _G_PER_CHARGE = const(1.6e-5)  # the loss of capacity with wear
 _R_PER_CHARGE = const(0.008)  # resistance varies with the state of charge
 _R_PER_MISFIT = const(2.5)  # extra variance of r and s where the model fits badly
-_BIAS_SPAN = const(0.025)  # b is largely forgotten after this share of a full charge has passed
+# The curve's voltage error b differs along the curve, so it fades over this share of a full charge.
+_BIAS_SPAN = const(0.025)
 
 # The measurement noise N: the variance of one voltage reading.
 _CURVE_SHIFT = const(0.02)  # one reading gives z to within this much at best

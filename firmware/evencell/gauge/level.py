@@ -11,7 +11,8 @@ _USUAL_PER_S = const(1.4e-6)  # the typical unmeasured drain: about half of WORS
 # the reading, a drain is likely, so the count's error grows at the whole of WORST_DRAIN.
 _LIGHT_LOAD = const(10)
 _WORST_GAIN = const(0.03)  # the worst gain error of a calibrated current sensor
-_MOST_WEAR = const(0.7)  # the error of g if a cell holds 60 % of its nominal capacity, unmeasured
+# A cell worn to 60 % of its capacity moves 1 / 0.6 times as far as the count says: 70 % further.
+_MOST_WEAR = const(0.7)
 
 END_DOUBT = 0.02  # the uncertainty just after a charge has tapered off, or a cell has run empty
 _START_DOUBT = const(1.5)  # multiplies the uncertainty of a count that starts from one reading

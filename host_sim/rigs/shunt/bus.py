@@ -69,7 +69,7 @@ class Bus:
         """Detailed: run on between two pulses."""
         volts, amps, farads, terminals = self.volts, self.amps, self._farads, self._terminals
         self.returned_a *= exp(-dt_s / _SENSOR_FILTER_S)
-        # The load capacitor's current reacts to every millivolt of the bus.
+        # A millivolt changes a load capacitor's current a lot, so that needs the exact bus voltage.
         if terminals.load_farads:
             fed_a = terminals.solve(*self._bus_after(dt_s), dt_s)
         else:
