@@ -15,6 +15,7 @@ _ROOT = Path(__file__).parent.parent
 _PACKAGE = _ROOT / "firmware" / "evencell"
 _HUNG_S = 600
 _ALARMS = ("Trip", "open_tap", "suspect", "_suspect", "_blame")
+_WRONG_CELL = "test_a_lifepo4_cell_among_nmc_is_named_before_it_is_overcharged"
 _TESTS = [  # the quickest first
     f"tests/firmware/{name}.py"
     for name in (
@@ -26,6 +27,7 @@ _TESTS = [  # the quickest first
         "unattended/test_unattended",
     )
 ]
+_TESTS += ["tests/firmware/safety/test_field_faults.py::" + _WRONG_CELL]
 # Protections that are no alarm call: the file, the text, its replacement, and words in the name of
 # a test that should then fail.
 _OTHERS = [
@@ -49,7 +51,7 @@ _OTHERS = [
     ("safety/leak.py", "most > _MOST_LOST + doubt", "False", "loses_what"),
     ("safety/leak.py", "in_a_group or ", "", "within_a_group"),
     ("safety/rise.py", "return fits and ", "return ", "too_flat"),
-    ("safety/rise.py", "volts >= _ON_CURVE", "9e9 >= _ON_CURVE", "twice_the_capacity"),
+    ("safety/rise.py", "volts >= _ON_CURVE", "9e9 >= _ON_CURVE", "lifepo4_cell_among"),
 ]
 
 
@@ -95,11 +97,12 @@ def _mutants() -> Iterator[Mutant]:
 
 def _selections(likely: str) -> Iterator[list[str]]:
     """Arguments for pytest: the tests with that name, then those that mention it, and then all."""
-    if likely:
-        yield [*_TESTS, "-k", likely]
+    if likely:  # an injected fault that nothing stops would run to the end of a whole charge
+        yield [*_TESTS, "-k", f"{likely} and not test_injected"]
+        yield [*_TESTS, "-k", f"{likely} and test_injected"]
     mentioning = [
         f"{file}::{node.name}"
-        for file in _TESTS
+        for file in _TESTS[:-1]
         for node in ast.parse((_ROOT / file).read_text()).body
         if isinstance(node, ast.FunctionDef) and f"'{likely}'" in ast.unparse(node)
     ]
