@@ -15,11 +15,11 @@ _ROOT = Path(__file__).parent.parent
 _PACKAGE = _ROOT / "firmware" / "evencell"
 _HUNG_S = 600
 _ALARMS = ("Trip", "open_tap", "suspect", "_suspect", "_blame")
-_WRONG_CELL = "test_a_lifepo4_cell_among_nmc_is_named_before_it_is_overcharged"
 _TESTS = [  # the quickest first
     f"tests/firmware/{name}.py"
     for name in (
         "test_control_logic",
+        "test_monitor",
         "safety/test_protection",
         "safety/test_missed_harm",
         "stages/ladder/test_starter_pcb",
@@ -27,7 +27,6 @@ _TESTS = [  # the quickest first
         "unattended/test_unattended",
     )
 ]
-_TESTS += ["tests/firmware/safety/test_field_faults.py::" + _WRONG_CELL]
 # Protections that are no alarm call: the file, the text, its replacement, and words in the name of
 # a test that should then fail.
 _OTHERS = [
@@ -51,7 +50,7 @@ _OTHERS = [
     ("safety/leak.py", "most > _MOST_LOST + doubt", "False", "loses_what"),
     ("safety/leak.py", "in_a_group or ", "", "within_a_group"),
     ("safety/rise.py", "return fits and ", "return ", "too_flat"),
-    ("safety/rise.py", "volts >= _ON_CURVE", "9e9 >= _ON_CURVE", "lifepo4_cell_among"),
+    ("safety/rise.py", "volts >= _ON_CURVE", "9e9 >= _ON_CURVE", "voltage_does_not_rise"),
 ]
 
 
@@ -97,17 +96,18 @@ def _mutants() -> Iterator[Mutant]:
 
 def _selections(likely: str) -> Iterator[list[str]]:
     """Arguments for pytest: the tests with that name, then those that mention it, and then all."""
-    if likely:  # an injected fault that nothing stops would run to the end of a whole charge
+    if likely:
         yield [*_TESTS, "-k", f"{likely} and not test_injected"]
-        yield [*_TESTS, "-k", f"{likely} and test_injected"]
     mentioning = [
         f"{file}::{node.name}"
-        for file in _TESTS[:-1]
+        for file in _TESTS
         for node in ast.parse((_ROOT / file).read_text()).body
         if isinstance(node, ast.FunctionDef) and f"'{likely}'" in ast.unparse(node)
     ]
     if likely and mentioning:
         yield mentioning
+    if likely:  # late, as an injected fault that nothing stops runs to the end of a whole charge
+        yield [*_TESTS, "-k", f"{likely} and test_injected"]
     yield _TESTS
 
 
