@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -88,8 +89,8 @@ def _mutants() -> Iterator[Mutant]:
             if not (isinstance(node, ast.Raise | ast.Expr) and isinstance(call, ast.Call)):
                 continue
             if (name := ast.unparse(call.func).rpartition(".")[2]) in _ALARMS:
-                first = call.args[0]
-                likely = str(first.value) if isinstance(first, ast.Constant) else ""
+                near = "\n".join(source.splitlines()[node.lineno - 3 : node.end_lineno])
+                likely = ["", *re.findall(r'"([a-z01]+(?:-[a-z]+)+|thermistor)"', near)][-1]
                 likely = "open-wire" if name == "open_tap" else likely
                 yield Mutant(path, node.lineno, _without(source, node), likely)
 

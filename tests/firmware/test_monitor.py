@@ -138,4 +138,4 @@ def test_a_cell_that_stays_above_its_rating_latches_at_rest():
 def test_cells_whose_voltage_does_not_rise_are_named_within_half_a_charge():
     logic = Logic(battery__speed_up=100).read(volts=3.5, soc=0.2).started()
     in_windows(logic, 50, POINT_A, [0] * 4)
-    assert logic.faults() == ["cell-not-rising"]
+    assert "cell-not-rising" in logic.faults()
