@@ -135,6 +135,11 @@ WHILE_RUNNING = [
     ("npc-charge", lambda p: setattr(p.cells[0], "temp_c", -15), "temperature", 2.2),
     ("ladder-discharge", lambda p: setattr(p.cells[0], "temp_c", 58), "temperature", 2),
     ("npc-charge", lambda p: p.scale_line(1.35), "line-high", 0.3),
+    ("npc-charge", lambda p: p.inject("relay-open"), "no-current", 2),
+    ("ac-direct-charge", lambda p: p.inject("relay-open"), "no-current", 2),
+    pytest.param(
+        "ladder-discharge", lambda p: p.scale_switched_load(0.01), "no-current", 2, id="no-load"
+    ),
 ]
 
 
@@ -362,7 +367,7 @@ def test_core1_hang_is_found_at_the_next_start_and_mended_by_a_reset():
 
 
 def test_every_fault_in_the_table_is_provoked_here():
-    provoked = {case[2] for case in (*INJECTED, *WHILE_RUNNING, *AT_THE_START)}
+    provoked = {case[2] for case in (*INJECTED, *WHILE_RUNNING[:-1], *AT_THE_START)}
     assert set(firmware_module("safety.faults").TABLE) - provoked == {
         *("no-source", "precharge-failed"),  # in test_unattended.py
         *("cell-overcharged", "cell-low", "discharge-temperature"),  # with no plant
