@@ -10,7 +10,11 @@ if TYPE_CHECKING:
 _LEAST_CAPACITY = 0.8  # of the board file's: the usual end of a cell's life
 _MOST_MARGIN = 0.25  # a hobby LiPo holds this much less than a round cell at the same voltage
 _MARGIN_PER_LAG = 4  # on such a cell the estimate lags the count by a quarter of its error
-_AGREED_SOC = 0.9  # above this all makes read alike, so the margin starts afresh
+_AGREED_SOC = 0.9  # above this all makes read alike, so the counts start afresh
+_SMALLEST = 0.7  # of the board file's capacity: no sound cell holds less
+# The count for new cells sinks to a lower estimate only this slowly. That follows a drain that no
+# sensor sees, but not the dip of a cold cell's estimate under load.
+_FADE_MS = 6 * 3_600_000
 _FLAT_DOUBT = 0.05  # a curve is flat if a half-full cell's charge is more uncertain than this
 
 
@@ -19,11 +23,11 @@ class Floor:
 
     One count is for worn cells, which empty sooner than the estimate may notice. The other is for
     new cells. An estimate that falls more slowly than even that count shows a flatter curve than
-    the profile's, and such a curve ends without warning. The margin then stays until the pack has
-    been full, as short spells of sun would otherwise wear the reserve away.
+    the profile's, and such a curve ends without warning. That margin then stays until the pack is
+    nearly full, as short spells of sun would otherwise wear the reserve away.
 
     If the profile's own curve is flat, a rise of the estimate shows only that it started too low.
-    So that margin is not kept.
+    So that margin is not used.
     """
 
     def __init__(self, pack: "Pack", models: "list[CellModel]") -> None:
@@ -31,26 +35,39 @@ class Floor:
         self._per_mas = sum([model.per_mas for model in models]) / len(models)
         self._flat = models[0].doubt_at(models[0].rested_v(0.55)) > _FLAT_DOUBT
         self.state = 1.0, 1.0, 0.0  # the count for new cells, that for worn ones, and the margin
-        self._lags = _MOST_MARGIN, _MOST_MARGIN  # the estimate's lag behind each count
-        self._discharged = False  # the last current that flowed was a discharge
+        self._worn_lag = _MOST_MARGIN  # the estimate's lag behind the second, in the last discharge
+        self._fade_ms = _FADE_MS / models[0].speed_up
 
     def step(self, dt_ms: int) -> float:
-        pack, estimate, cells = self._pack, min(self._pack.soc), len(self._pack.soc)
-        k, per_a, mean_a = pack.soc.index(estimate), dt_ms * self._per_mas, sum(pack.amps) / cells
-        new, worn, margin = self.state
-        least, most = estimate - _MOST_MARGIN, estimate + min(pack.soc_doubt)
-        if estimate > _AGREED_SOC:
-            least, most, margin = estimate, estimate, 0
+        """Count the charge of this time, and return the floor."""
+        pack, (new, worn, margin) = self._pack, self.state
+        estimate, mean, doubt = min(pack.soc), sum(pack.soc) / len(pack.soc), min(pack.soc_doubt)
+        if new >= 1 or estimate > _AGREED_SOC:
+            new, worn = mean + doubt, estimate + doubt
+        new, worn = self._count_new(new, mean + doubt, dt_ms), self._count_worn(worn, doubt, dt_ms)
+        most_margin = 0 if self._flat else within(0, _AGREED_SOC - estimate, _MOST_MARGIN)
+        margin = min(max(margin, _MARGIN_PER_LAG * (mean - new)), most_margin)
+        self.state = new, worn, margin
+        return min(worn, estimate - margin)
+
+    def _count_new(self, count: float, most: float, dt_ms: int) -> float:
+        """The pack's mean charge, which balancing leaves alone."""
+        passed = sum(self._pack.amps) / len(self._pack.amps) * dt_ms * self._per_mas
+        if passed < 0:
+            count += passed
+        else:  # the count keeps up with even the smallest cells, so that a charge adds no lag
+            count = max(count, min(count + passed / _SMALLEST, most))
+        count -= max(0, count - most) * min(1, dt_ms / self._fade_ms)
+        return max(count, most - _MOST_MARGIN)
+
+    def _count_worn(self, count: float, doubt: float, dt_ms: int) -> float:
+        """The emptiest cell's charge."""
+        pack, estimate = self._pack, min(self._pack.soc)
+        k = pack.soc.index(estimate)
         # The gauge learns how the capacities compare long before it knows their size.
-        worn_share = _LEAST_CAPACITY * pack.capacity_ah[k] * cells / sum(pack.capacity_ah)
-        new = within(least, new + mean_a * per_a, most)
-        worn = within(least, worn + pack.amps[k] * per_a / worn_share, most)
-        if self._flat or abs(mean_a) > pack.least_string_a:
-            self._discharged = mean_a < 0
-        if self._discharged:
-            self._lags = estimate - new, estimate - worn
-        else:  # a small cell's estimate outruns the count in a charge, which is no lag
-            new, worn = max(new, estimate - self._lags[0]), max(worn, estimate - self._lags[1])
-        margin = 0 if self._flat else max(margin, _MARGIN_PER_LAG * (estimate - new))
-        self.state = new, worn, min(margin, _MOST_MARGIN)
-        return min(worn, estimate - self.state[2])
+        share = _LEAST_CAPACITY * pack.capacity_ah[k] * len(pack.soc) / sum(pack.capacity_ah)
+        count += pack.amps[k] * dt_ms * self._per_mas / share
+        count = within(estimate - _MOST_MARGIN, count, estimate + doubt)
+        if sum(pack.amps) < 0:
+            self._worn_lag = estimate - count
+        return max(count, estimate - self._worn_lag)

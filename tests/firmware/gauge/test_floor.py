@@ -47,6 +47,16 @@ def test_the_margin_for_a_flatter_curve_outlasts_a_short_charge():
     assert after_a_discharge(0.58, 18, 10 / 18, back=6) == pytest.approx(shed_at + 0.06 * 10 / 18)
 
 
+def test_balancing_that_lifts_the_emptiest_cell_is_no_lag():
+    logic = Logic().read(soc=[0.5, 0.6, 0.6, 0.7])
+    logic.pack.capacity_ah = [2.6] * 4
+    floor = module("gauge.floor").Floor(logic.pack, module("gauge.model").cell_models(logic.board))
+    for point in range(11):
+        logic.read(amps=[1, 0, 0, -1], soc=[0.5 + point / 100, 0.6, 0.6, 0.7 - point / 100])
+        least = floor.step(POINT_MS * bool(point))
+    assert least == pytest.approx(0.6)
+
+
 def test_it_rises_with_the_estimate_of_worn_cells_in_a_charge():
     assert after_a_discharge(0.5, 20, 1.25, back=8) == pytest.approx(0.35)
 
