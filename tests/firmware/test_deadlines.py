@@ -91,9 +91,10 @@ def test_lines_are_obeyed_and_their_replies_do_not_pile_up_while_the_pc_sleeps()
         type_lines(bench, ["channels"] * 30 + ["stop"])
         assert bench.wait(3.5) == []
         assert bench.is_safe()
+        assert bench.wait(3.5) == []  # each long reply takes two ticks
         bench.engine.chip.usb_suspended = False
         events = [record["event"] for record in bench.wait(1)]
         status = bench.ask("status")
-    assert events[-2:] == ["state", "ok"]
+    assert (events[-1], status["state"]) == ("ok", "stopped")
     assert 1 <= events.count("channels") <= 3
-    assert status["dropped"] == 30 - events.count("channels")
+    assert status["dropped"] == 32 - len(events)  # 31 replies, and the change of state

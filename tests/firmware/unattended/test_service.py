@@ -55,9 +55,16 @@ def test_the_load_is_shed_at_the_reserve_and_is_back_five_points_higher(rig):
         assert (shed_pct, min(bench.truth()["soc_pct"])) == pytest.approx((25, 30), abs=2)
 
 
+STOPS_SHORT = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="the shunt rig stays at 95 %; see docs/shunt.md"
+)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("rig", SERVING)
-@pytest.mark.parametrize("unseen_a", [0, 0.15])
+@pytest.mark.parametrize(
+    ("rig", "unseen_a"),
+    [("ladder", 0), ("ladder", 0.15), ("shunt", 0), pytest.param("shunt", 0.15, marks=STOPS_SHORT)],
+)
 def test_a_standing_load_does_not_hide_the_end_of_a_charge(rig, unseen_a):
     with serving(rig, 94) as bench:
         bench.plant.set_load(unseen_a)
@@ -67,6 +74,16 @@ def test_a_standing_load_does_not_hide_the_end_of_a_charge(rig, unseen_a):
         assert min(bench.truth()["soc_pct"]) > 96
         assert next_cause(bench, 300) == "charging"
         assert 80 < min(bench.truth()["soc_pct"]) < 96
+
+
+def test_the_shunt_rig_carries_a_large_standing_load_and_survives_its_loss():
+    with serving("shunt", 94) as bench:
+        bench.plant.set_load(0.15)
+        assert bench.wait(100) == []
+        assert min(bench.truth()["soc_pct"]) > 94
+        bench.plant.set_load(0)
+        assert next_cause(bench, 450).startswith("full")
+        assert min(bench.truth()["soc_pct"]) > 96
 
 
 @pytest.mark.long

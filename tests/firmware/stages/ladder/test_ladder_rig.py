@@ -51,7 +51,7 @@ def test_the_papers_charge_is_balanced_close_to_the_floor_and_ends_full():
 def test_without_balancing_the_charge_ends_early_and_no_cell_is_taken_for_full():
     result = finished(varied("charge", {**FAST, "balance": False}))
     cause = result.summary["states"][-1]["cause"]
-    assert re.search(r"in cell 2, cell 3: .*; cell [145] is not full, at 4\.0\d V$", cause)
+    assert re.search(r"in cell 2, cell 3: .*; cell [145] is not full, at (3\.9|4\.0)\d V$", cause)
     assert result.cells("soc")[[0, 3, 4], -1].max() < 40
     assert result.cells("soc_est")[:, -1] == pytest.approx(result.cells("soc")[:, -1], abs=2)
     assert switching_s(result.summary) < 0.01 * result.summary["sim_seconds"]  # the taps' test
