@@ -10,6 +10,7 @@ from evencell.gauge.kept import Kept, packed
 from evencell.gauge.level import END_DOUBT, Level
 from evencell.gauge.model import CellModel, within
 from evencell.gauge.wear import Wear
+from evencell.margins import UNMEASURED
 from evencell.pack import HIGHEST_C, LOWEST_C
 
 TYPE_CHECKING = False
@@ -164,6 +165,7 @@ class Gauge:
             pack.hysteresis_v.append(0)
             pack.capacity_ah.append(model.capacity_as / 3600)
             pack.learned_ohms.append(model.series_ohm)
+            pack.most_ohms.append(UNMEASURED * model.series_ohm)
         if len(self._cells) < len(models):
             return
         pack.soc = [cell.soc() for cell in self._cells]
@@ -258,3 +260,5 @@ class Gauge:
             wear.learn(k, soc, doubt, dt_s)
         pack.capacity_ah[k] = model.capacity_as / 3600 / wear.take_turn(g, r + s)
         pack.learned_ohms[k] = model.series_ohm * (s if pack.read_in_pause else r)
+        most_r = self._cells[k].most_r() * model.series_factor(self._reading(k)[2])
+        pack.most_ohms[k] = model.series_ohm * min(most_r, UNMEASURED)

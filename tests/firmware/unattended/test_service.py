@@ -55,15 +55,10 @@ def test_the_load_is_shed_at_the_reserve_and_is_back_five_points_higher(rig):
         assert (shed_pct, min(bench.truth()["soc_pct"])) == pytest.approx((25, 30), abs=2)
 
 
-STOPS_SHORT = pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="the shunt rig stays at 95 %; see docs/shunt.md"
-)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("rig", "unseen_a"),
-    [("ladder", 0), ("ladder", 0.15), ("shunt", 0), pytest.param("shunt", 0.15, marks=STOPS_SHORT)],
+    [("ladder", 0), ("ladder", 0.15), ("shunt", 0), ("shunt", 0.15)],
 )
 def test_a_standing_load_does_not_hide_the_end_of_a_charge(rig, unseen_a):
     with serving(rig, 94) as bench:

@@ -234,7 +234,8 @@ def test_a_broker_that_hangs_up_is_named_once_and_costs_no_open_files():
                     connection.recv(999)
                     counts.append(len(os.listdir("/proc/self/fd")))
             assert (len(notes), "It keeps trying" in notes[0]) == (1, True)
-    assert max(counts) <= counts[0] + 2  # paho opens a pair of sockets soon after it connects
+    # A leak would grow with each connection. One count alone may include a closing socket.
+    assert min(counts[-5:]) <= max(counts[:5])
 
 
 @needs_mosquitto
