@@ -34,7 +34,7 @@ class Charger:
     ) -> None:
         board = stage.board
         self._stage, self._pack, self._target, self._gauge = stage, stage.pack, target, gauge
-        self._model, self._charge = model, board["charge"]
+        self.model, self._charge = model, board["charge"]
         self._recovered_v: float = RECOVERED * board["profile"]["limits"]["min_v"]
         self._tail = OnDelay(cell_ms(board, _TAIL_MS, 1000))
         self._settled = OnDelay(cell_ms(board, _SETTLED_MS))
@@ -136,7 +136,7 @@ class Charger:
         lowest_v = min(volts)
         amps = self._pack.amps[volts.index(lowest_v)]
         if amps > small_a / 4:
-            self._span += amps * dt_ms * self._model.per_mas
+            self._span += amps * dt_ms * self.model.per_mas
         elif not self._target.unattended:
             self._count_time(False, dt_ms)
         self._span_v = min(self._span_v, lowest_v)
@@ -167,7 +167,8 @@ class Charger:
         soc, volts = self._means()
         below = self._charge["restart_below_pct"] / 100 or _RECHARGE_SOC
         self._due_soc: float = min(below, soc - _LEAST_FALL)
-        self._due_v: float = min(self._model.least_rested_v(below), volts * (1 - _LEAST_FALL / 2))
+        drained_v = self.model.rested_v(below) - self.model.hysteresis_v
+        self._due_v: float = min(drained_v, volts * (1 - _LEAST_FALL / 2))
         self.reset()
         self._enter(FLOAT if self._charge["float_v"] or target.holding else DONE, cause)
 

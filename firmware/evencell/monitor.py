@@ -55,8 +55,11 @@ class Monitor:
         self._plausibility = None
         self.leak.skip_window()
 
-    def check(self, dt_ms: int, margin_k: float) -> None:
-        """Run the checks, with each temperature window narrowed by `margin_k` at both ends."""
+    def check(self, dt_ms: int, margin_k: float, engaged: bool, set_point_v: float) -> None:
+        """Run the checks, with each temperature window narrowed by `margin_k` at both ends.
+
+        Leaks are sought only while `engaged`, as at rest the user may charge or change a cell.
+        """
         pack, watch = self._pack, self._watch
         if self._guard.tripped():
             watch.suspect("fault-pin")
@@ -79,6 +82,8 @@ class Monitor:
             self._check_currents()
             self._heating.check(dt_ms)
             self._check_temperatures(margin_k)
+            if engaged:
+                self.leak.check(dt_ms, set_point_v)
         if self._holding or watch.conditions:
             self._holding = [name for name, _ in watch.conditions]
 

@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 
     from evencell.config import Board
     from evencell.stages.base import Stage
-    from evencell.unattended.service import Service
 
 _CHECKS_LIMIT_MS = 10_000  # the slowest start takes 7 s, while a shunt rig's supply discharges
 _MARGIN_K = 1  # inside a temperature window, so that a start is not followed by a trip
@@ -48,7 +47,6 @@ class Supervisor:
         self._board, self._log = board, log
         self._guard = guard = Guard(board["pins"])
         models = cell_models(board)
-        self._model = models[0]
         self.pack = pack = Pack([model.series_ohm for model in models], calibration)
         self.gauge = Gauge(models, pack, estimates)
         self.watch = Watch()
@@ -57,10 +55,8 @@ class Supervisor:
         self.monitor = Monitor(board, models, pack, self.watch, guard)
         self._target = Target(board, pack)
         self._charger = Charger(self.stage, self._target, self.gauge, models[0])
-        self._backoff = RetryBackoff(board)
-        self._service: Service | None = None
         self.latched = Latch()
-        self.state, self.cause, self._degraded = IDLE, "", ""
+        self.state, self.cause = IDLE, ""
         self._take_up(CHARGE)
         if guard.watchdog.fault:
             self.latch(guard.watchdog.fault, "the Pico was reset while the rig ran")
@@ -104,11 +100,10 @@ class Supervisor:
         self._wait = self._backoff.next_wait(dark)
         self._enter(WAITING, cause)
 
-    def stop(self) -> str:
+    def stop(self) -> None:
         self.power_off()
         if self.engaged():
             self._rest(STOPPED, "stop")
-        return ""
 
     def clear(self) -> str:
         if self.state != FAULT:
@@ -145,16 +140,11 @@ class Supervisor:
         self.gauge.update(dt_ms)
         # An attended run cannot resume after a limit, so it may use the whole temperature window.
         whole_window = self.running() and self.state != CHECKS and not self._target.unattended
-        self.monitor.check(dt_ms, 0 if whole_window else _MARGIN_K)
-        if engaged and self.pack.soc:  # at rest the user may be charging or changing a cell
-            self.monitor.leak.check(dt_ms, self._target.cell_v)
+        self.monitor.check(dt_ms, 0 if whole_window else _MARGIN_K, engaged, self._target.cell_v)
         self._react()
         if self.engaged():
             watch.attempt(self._advance, dt_ms)
             self._react()
-        if self.stage.degraded != self._degraded:
-            self._degraded = self.stage.degraded
-            self._log({"event": "degraded", "cause": self._degraded})
 
     def _take_up(self, mode: str) -> None:
         board, target, self.mode = self._board, self._target, mode
@@ -170,7 +160,7 @@ class Supervisor:
             SERVICE: (),
         }[mode]
         self._charger.reset()
-        self._backoff.reset()
+        self._backoff = RetryBackoff(board)
 
     def _react(self) -> None:
         """Latch a fault or begin a wait, as this tick's conditions require."""
@@ -205,7 +195,7 @@ class Supervisor:
             if self.mode == CHARGE:
                 charger.step(dt_ms)
                 self._follow_charger()
-            elif self._service:
+            elif self.mode == SERVICE:
                 if (doing := self._service.step(dt_ms)) != self.cause:
                     self._enter(SERVICE, doing)
             else:
@@ -226,25 +216,24 @@ class Supervisor:
         self._enter(CHECKS, cause)
 
     def _check(self, dt_ms: int) -> None:
-        watch = self.watch
         self._checks_ms += dt_ms
         if self._checks_ms > _CHECKS_LIMIT_MS:
             raise Trip("start-timeout")
         prepared = self.pack.soc and self.stage.prepare()
-        if prepared and watch.quiet() and not watch.suspects(self._limits):
+        if prepared and self.watch.quiet() and not self.watch.suspects(self._limits):
             self._connect("checks passed")
 
     def _connect(self, cause: str) -> None:
         mode, target = self.mode, self._target
         self._guard.open_relays()
-        target.mode, target.loaded, self._service = mode, mode == DISCHARGE, None
+        target.mode, target.loaded = mode, mode == DISCHARGE
         if mode == CHARGE:
             self._charger.begin(cause)
             self._follow_charger()
         elif mode == SERVICE:
             from evencell.unattended.service import Service
 
-            self._service = Service(self.stage, target, self._charger, self._model)
+            self._service = Service(self.stage, target, self._charger)
             self._enter(SERVICE, "charging")
         else:
             if target.loaded and self._guard.load:
@@ -252,9 +241,8 @@ class Supervisor:
             self._enter(mode, cause)
 
     def _rest(self, state: str, cause: str) -> None:
-        ran = self.running()
         self.power_off()
-        if ran:
+        if self.running():
             self.stage.test_relay()
         self._enter(state, cause)
 

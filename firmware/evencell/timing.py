@@ -13,8 +13,7 @@ def cell_ms(board: "Board", ms: float, least_ms: float = 0) -> float:
 
     The sensors and the relays are never sped up, so `least_ms` is the time that they need.
     """
-    speed_up: float = board["battery"]["speed_up"]
-    return max(least_ms, ms / speed_up)
+    return max(least_ms, float(ms / board["battery"]["speed_up"]))
 
 
 class OnDelay:
@@ -22,11 +21,8 @@ class OnDelay:
 
     def __init__(self, delay_ms: float) -> None:
         self._delay_ms = delay_ms
-        self.held_ms = 0
+        self.held_ms: float = 0
 
     def step(self, holds: bool, dt_ms: int) -> bool:
-        if not holds:
-            self.held_ms = 0
-        elif self.held_ms < self._delay_ms:
-            self.held_ms += dt_ms
+        self.held_ms = min(self.held_ms + dt_ms, self._delay_ms) if holds else 0
         return holds and self.held_ms >= self._delay_ms

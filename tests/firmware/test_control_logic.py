@@ -174,7 +174,7 @@ def test_with_resume_the_time_limit_counts_only_as_far_as_current_flows(resume, 
     assert logic.read(amps=amps).run(40) == state
 
 
-@pytest.mark.parametrize("fallen", [{"soc": 0.79}, {"volts": 3.9}])
+@pytest.mark.parametrize("fallen", [{"soc": 0.79}, {"volts": 4.002}])
 def test_a_full_pack_is_charged_again_by_its_estimate_or_its_voltage(fallen):
     logic = filled(Logic(charge__restart_below_pct=80).started())
     assert (logic.read(soc=0.81).run(5), logic.relays()) == ("done", (False, False))

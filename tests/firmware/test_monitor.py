@@ -139,3 +139,11 @@ def test_cells_whose_voltage_does_not_rise_are_named_within_half_a_charge():
     logic = Logic(battery__speed_up=100).read(volts=3.5, soc=0.2).started()
     in_windows(logic, 50, POINT_A, [0] * 4)
     assert "cell-not-rising" in logic.faults()
+
+
+def test_a_pack_that_an_unseen_load_has_drained_is_judged_from_its_voltage():
+    logic = Logic(battery__speed_up=100).read(volts=3.73, soc=0.9).started()  # truly half full
+    for window in range(40):
+        logic.read(volts=3.73 + 0.008 * window)
+        in_windows(logic, 1, POINT_A, [0.002] * 4)
+    assert logic.faults() == []

@@ -166,10 +166,6 @@ class CellModel:
     def rested_v(self, soc: float) -> float:
         return between(self.ocv_v, *locate(self.soc, soc))
 
-    def least_rested_v(self, soc: float) -> float:
-        """The lowest voltage at which a cell at `soc` may rest, with hysteresis and curve error."""
-        return self.rested_v(soc) - self.hysteresis_v - self.error_v
-
     def doubt_at(self, rested_v: float, error_v: float = 0) -> float:
         """The uncertainty of a state of charge that is read from the curve at `rested_v`.
 

@@ -72,7 +72,7 @@ class Controller:
         )
         calibration = {} if self.unusable else self.values
         self.supervisor = Supervisor(self.board, self._tell, calibration, self.history.estimates)
-        self._built = True
+        self._built, self._degraded = True, ""
         self.supervisor.monitor.leak.recall(self.history.lost_bp)
         for name, cause in self.blackbox.latched():
             self.supervisor.latch(name, cause)
@@ -124,6 +124,9 @@ class Controller:
             self._keep_fault()
         elif running:
             self.blackbox.watch(supervisor.pack, dt_ms)
+        if supervisor.stage.degraded != self._degraded:
+            self._degraded = supervisor.stage.degraded
+            self._log({"event": "degraded", "cause": self._degraded})
         if supervisor.gauge.notice:
             self.history.note("pack", supervisor.gauge.notice)
             supervisor.gauge.notice = ""

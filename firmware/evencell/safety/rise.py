@@ -68,9 +68,8 @@ class Rise:
 
     def _has_risen(self, k: int, volts: float) -> bool:
         model, start_v, taken = self._models[k], self._start_v[k], self._taken[k]
-        soc = self._start_soc[k] - self._start_doubt[k]
-        if self._pack.extremes_v:  # a group is judged by its lowest cell
-            soc = min(soc, model.soc_at(start_v))
+        # The estimate misses a drain that no sensor sees, and the lowest cell of a group.
+        soc = min(self._start_soc[k] - self._start_doubt[k], model.soc_at(start_v))
         soc -= self._shared_doubt * min(1, max(0, 2 * (_AGREED_SOC - max(self._pack.soc))))
         if self._start_soc[k] > _AGREED_SOC:
             soc = min(soc, model.soc_at(_UNRESTED * start_v))

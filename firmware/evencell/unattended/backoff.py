@@ -20,9 +20,6 @@ class RetryBackoff:
         self._waits = 0
         self._fed = False  # the source has given current since the last wait
 
-    def reset(self) -> None:
-        self._waits = 0
-
     def run(self, fed: bool, dt_ms: int) -> None:
         """Call in each tick with the power on. `fed` means that the source gives current."""
         self._fed = self._fed or fed
@@ -37,7 +34,6 @@ class RetryBackoff:
         """
         if dark and self._fed:
             self._waits = 0
-        self._fed = False
-        delay_ms = _FIRST_MS << self._waits
+        self._fed, delay_ms = False, _FIRST_MS << self._waits
         self._waits, self._running.held_ms = min(self._waits + 1, _MOST_DOUBLINGS), 0
         return OnDelay(cell_ms(self._board, delay_ms, 1000))

@@ -9,7 +9,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from evencell.charge import Target
     from evencell.charger import Charger
-    from evencell.gauge.model import CellModel
     from evencell.stages.base import Stage
 
 _BACK_SOC = 0.05  # over the reserve, so that the load then runs for a useful time
@@ -19,15 +18,13 @@ _STOP_THE_LOAD = ("discharge-temperature", "cell-low")
 
 
 class Service:
-    def __init__(
-        self, stage: "Stage", target: "Target", charger: "Charger", model: "CellModel"
-    ) -> None:
+    def __init__(self, stage: "Stage", target: "Target", charger: "Charger") -> None:
         assert stage.guard.load
         self._stage, self._pack, self._load = stage, stage.pack, stage.guard.load
-        self._target, self._charger = target, charger
+        self._target, self._charger, model = target, charger, charger.model
         self._cutoff_v: float = stage.board["discharge"]["cutoff_v"]
         self._reserve: float = stage.board["discharge"]["reserve_pct"] / 100
-        self._reserve_v = model.least_rested_v(self._reserve)
+        self._reserve_v = model.rested_v(self._reserve) - model.hysteresis_v - model.error_v
         self._off = OnDelay(cell_ms(stage.board, _LEAST_OFF_MS))
         self._shed = False
         charger.reset()

@@ -12,10 +12,10 @@ SERVING = {
 }
 
 
-def serving(rig, pct, speed_up=20):
+def serving(rig, pct, speed_up=20, **world):
     scenario, board, settings, cells = SERVING[rig]
     settings = {**settings, "battery.speed_up": speed_up}
-    bench = Probed(scenario=scenario, board=board, settings=settings, soc=[pct] * cells)
+    bench = Probed(scenario=scenario, board=board, settings=settings, soc=[pct] * cells, **world)
     bench.start("service")
     return bench
 
@@ -64,7 +64,7 @@ def test_a_standing_load_does_not_hide_the_end_of_a_charge(rig, unseen_a):
     with serving(rig, 94) as bench:
         bench.plant.set_load(unseen_a)
         cause = next_cause(bench, 450)  # absorption_limit_h is 20 times as long
-        hidden = unseen_a or rig == "shunt"  # whose load keeps it a little under the set point
+        hidden = unseen_a and rig == "ladder"  # whose sensor counts that load as charge
         assert cause.startswith("full: the current has settled" if hidden else "full: every cell")
         assert min(bench.truth()["soc_pct"]) > 96
         assert next_cause(bench, 300) == "charging"
@@ -79,6 +79,17 @@ def test_the_shunt_rig_carries_a_large_standing_load_and_survives_its_loss():
         bench.plant.set_load(0)
         assert next_cause(bench, 450).startswith("full")
         assert min(bench.truth()["soc_pct"]) > 96
+
+
+def test_old_cells_on_the_shunt_rig_bear_the_end_of_a_cloud():
+    with serving("shunt", 93, resistance_pct=[450] * 3) as bench:
+        for _ in range(4):
+            bench.plant.supply.limit_power(0.15)
+            bench.wait(8)
+            bench.plant.supply.limit_power(1)
+            bench.wait(8)
+        assert (bench.status()["state"], bench.truth()["violations"]) == ("service", [])
+        assert min(bench.truth()["soc_pct"]) > 90
 
 
 @pytest.mark.long

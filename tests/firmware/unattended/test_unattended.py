@@ -109,6 +109,30 @@ def test_a_reset_neither_ends_a_run_nor_undoes_a_stop(mode):
         assert bench.status()["state"] == "idle"
 
 
+@pytest.mark.parametrize("rig", RIGS)
+def test_every_stage_resumes_after_a_reset(rig):
+    scenario, board, _, _ = RIGS[rig]
+    with Probed(scenario=scenario, board=board, settings={"resume": True}).powered() as bench:
+        bench.reboot()
+        assert bench.wait_for("bulk", limit_s=20)["fault"] == ""
+
+
+@pytest.mark.parametrize(("celsius", "resistance_pct"), [(-8, [196, 90]), (20, [345, 203])])
+def test_full_lead_acid_blocks_with_a_standing_load_return_to_a_steady_float(
+    celsius, resistance_pct
+):
+    result = run_of(
+        "npc-charge",
+        90,
+        settings={"resume": True, "battery.speed_up": 10},
+        pack={"soc_pct": [100, 100], "temperature_c": celsius, "resistance_pct": resistance_pct},
+        load__amps=0.08,
+    )
+    assert (states(result)[-1], fault_names(result)) == ("float", [])
+    assert result.cells("v").max() < 14.65  # trip_v is 14.7
+    assert np.ptp(result.cells("v")[:, result.trace["time_s"] > 80], axis=1).max() < 0.05
+
+
 def test_an_intent_that_cannot_be_read_counts_as_a_stop():
     settings, files = {"resume": True, "autostart": True}, {"intent.json": b'{"wi'}
     with Probed(scenario="ladder-nmc-charge", settings=settings, files=files) as bench:

@@ -25,9 +25,6 @@ class Headroom:
         self._trip_v: float = limits["trip_v"]
         self._max_v: float = limits["max_v"]
         self.closing_v = _CLOSING_SHARE * self._trip_v  # the most that a cell may be expected at
-        self.forget()
-
-    def forget(self) -> None:
         self._expected_v = self._surprise_v = 0.0  # of the highest cell, at the last closing
         self._median_v = 0.0  # of the highest cell, a tick ago
 
@@ -37,8 +34,8 @@ class Headroom:
         It allows for a supply that is so far off that a cell would pass its rating.
         """
         ohms, spare_v = self._pack.ohms, self._max_v - self.closing_v
-        usual_v = self._when_closed(paused_v, ohms, 1, 1)
-        worst_v = self._when_closed(paused_v, ohms, _MOST_VOLTS, _MOST_AMPS)
+        usual_v = self._when_closed(paused_v, ohms, worst=False)
+        worst_v = self._when_closed(paused_v, ohms, worst=True)
         closed_v = [max(usual, worst - spare_v) for usual, worst in zip(usual_v, worst_v)]
         volts = [v + factor * (then_v - v) for v, then_v in zip(paused_v, closed_v)]
         volts[volts.index(max(volts))] += self._surprise_v
@@ -48,7 +45,7 @@ class Headroom:
         """True if the highest cell would stay within max_v, even if it is old and the rest new."""
         k, ohms = paused_v.index(max(paused_v)), [_YOUNGEST * r for r in self._pack.ohms]
         ohms[k] *= UNMEASURED / _YOUNGEST
-        return self._when_closed(paused_v, ohms, _MOST_VOLTS, _MOST_AMPS)[k] <= self._max_v
+        return self._when_closed(paused_v, ohms, worst=True)[k] <= self._max_v
 
     def note_closing(self, expected_v: list[float]) -> None:
         self._expected_v = max(expected_v)
@@ -64,18 +61,16 @@ class Headroom:
     def is_used_up(self, paused_v: list[float]) -> bool:
         """True if a cell is about to reach trip_v. Call in each tick with the relay closed.
 
-        The median lags by a tick, so the latest reading counts too, as far as the trend supports
-        it.
+        The median lags by a tick, so the latest reading counts too, if the trend supports it.
         """
         pack, median_v = self._pack, max(paused_v)
         rise_v, self._median_v = median_v - self._median_v, median_v
         ahead_v = min(pack.highest_input_v, median_v + 2 * rise_v)
         return max(median_v, max(pack.volts), ahead_v) > _OPENING_SHARE * self._trip_v
 
-    def _when_closed(
-        self, paused_v: list[float], ohms: list[float], of_volts: float, of_amps: float
-    ) -> list[float]:
-        """The cells' voltages on a supply that gives these shares of its settings."""
+    def _when_closed(self, paused_v: list[float], ohms: list[float], worst: bool) -> list[float]:
+        """The cells' voltages on a supply that is set rightly, or at worst too high."""
+        of_volts, of_amps = (_MOST_VOLTS, _MOST_AMPS) if worst else (1, 1)
         open_v = [v - r * self._pack.string_a for v, r in zip(paused_v, ohms)]
         most_a = (of_volts * self._limit_v - sum(open_v)) / sum(ohms)
         amps = max(0, min(most_a, of_amps * self._limit_a))

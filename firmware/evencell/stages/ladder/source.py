@@ -54,15 +54,15 @@ class Source:
         self._rest_ms = cell_ms(board, _REST_MS, 1000)
         self._pulse_period_ms = cell_ms(board, _PULSE_PERIOD_MS, 1000)
         self._pulse_mas = 0.0  # what a precharge may still give
+        self._advice = f"set the supply to give the pack {self._limit_v:.2f} V"
         self.state, self._state_ms = DONE, 0
         self._peak_v = 0.0  # the string's peak under current since the relay closed
-        self.headroom = Headroom(board, pack)
         self.begin()
 
     def begin(self) -> None:
         self.cause = self.reason = ""  # why the charge has ended, and why it rests
-        self._wait_ms, self._rests = 0.0, 0
-        self.headroom.forget()
+        self._wait_ms, self.rests = 0.0, 0  # only the rests for AT_LIMIT are counted
+        self.headroom = Headroom(self._board, self._pack)
         self._enter(MEASURING)
 
     def step(
@@ -83,7 +83,7 @@ class Source:
             self._wait_ms -= dt_ms
             known = measured or self.headroom.is_safe_unmeasured(paused_v)
             self.state = RESTING if known else MEASURING
-            if known and self._wait_ms <= 0:
+            if known and self._wait_ms <= 0 and target.share >= EDGE_SHARE:
                 self._try_to_close()
 
     def check_closing(self, latest_v: list[float]) -> None:
@@ -100,10 +100,6 @@ class Source:
             self._relay.close()
         elif self._pulse_mas <= 0:
             self._relay.open()
-
-    def has_rested(self) -> bool:
-        """True if a cell at its limit has forced a rest in this charge."""
-        return self._rests > 0
 
     def is_ending(self) -> bool:
         """True if the current is tapering, or the source has done its part."""
@@ -126,19 +122,16 @@ class Source:
         nearly_full = self._peak_v > (1 - _LOWEST) * self._limit_v
         if nearly_full and protector and not protector["pulls_fault"]:
             return "the protector has tripped, or the source is lost; check each cell with a meter"
-        return "the source gives none; " + self._advice()
+        return "the source gives none; " + self._advice
 
     # The transitions.
 
     def _try_to_close(self) -> None:
-        target = self._target
-        if target.share < EDGE_SHARE:
-            return
         self._fed_v = fed_v = self.headroom.outlook_v(self._paused_v)
-        limit_v = target.cell_v * (1 + _OVERSHOOT)
+        limit_v = self._target.cell_v * (1 + _OVERSHOOT)
         room = max(fed_v) <= (self.headroom.closing_v if self._balancing else limit_v)
         if self._has_enough():
-            room = room and sum(fed_v) <= limit_v * len(fed_v) and self._rests <= _PATIENT_RESTS
+            room = room and sum(fed_v) <= limit_v * len(fed_v) and self.rests <= _PATIENT_RESTS
         if room:
             self.headroom.note_closing(fed_v)
             self._enter(FEEDING)
@@ -164,8 +157,8 @@ class Source:
         self.reason = reason
         self._wait_ms = self._pulse_period_ms if reason == TOO_WARM else self._rest_ms / 10
         if reason == AT_LIMIT:
-            self._wait_ms = self._rest_ms * (1 << min(self._rests, _MOST_DOUBLINGS))
-            self._rests += 1
+            self._wait_ms = self._rest_ms * (1 << min(self.rests, _MOST_DOUBLINGS))
+            self.rests += 1
             self._fed_v = self._pack.volts
         self._look_for_an_ending(0)
 
@@ -202,7 +195,7 @@ class Source:
         level = max(own_v) - min(own_v) <= 2 * _NEAR * set_point_v + self._slack_v
         most_v = set_point_v * (1 + _TOO_HIGH) if enough else self.headroom.closing_v
         all_over = no_room and sum(self._fed_v) > most_v * len(own_v)
-        tried = no_room and self._rests > _PATIENT_RESTS
+        tried = no_room and self.rests > _PATIENT_RESTS
         stuck = self.reason != TOO_WARM and not self._balancing
         return (
             (stuck, 0, "no room for the source's current in {}"),
@@ -232,7 +225,7 @@ class Source:
 
     def _has_enough(self) -> bool:
         """True if the pack would be full enough once levelled. Valid only for rested cells."""
-        share = _ENOUGH - _LESS_PER_REST * self._rests
+        share = _ENOUGH - _LESS_PER_REST * self.rests
         return sum(self._pack.own_v()) > share * self._target.cell_v * len(self._pack.volts)
 
     def _describe(self, cause: str) -> str:
@@ -243,14 +236,11 @@ class Source:
         cause = cause.format(", ".join(full))
         cause += f": the cells reached {min(volts):.3f} to {max(volts):.3f} V"
         cause += f" at {self._pack.string_a:.2f} A"
-        if self.state == RESTING and not self._rests and min(volts) > self._target.cell_v:
+        if self.state == RESTING and not self.rests and min(volts) > self._target.cell_v:
             return cause + "; the pack reads above charge_v, so the source was not used"
         if self.state == RESTING and self._balancing:
-            return f"{cause}; the supply may be too high; {self._advice()}"
+            return f"{cause}; the supply may be too high; {self._advice}"
         if self.state == FEEDING and (self._is_low() or error_v > _TOO_HIGH * self._limit_v):
             side = "high" if error_v > 0 else "low"
-            return f"{cause}; the supply reads {abs(error_v):.2f} V too {side}; {self._advice()}"
+            return f"{cause}; the supply reads {abs(error_v):.2f} V too {side}; {self._advice}"
         return cause
-
-    def _advice(self) -> str:
-        return f"set the supply to give the pack {self._limit_v:.2f} V"

@@ -216,7 +216,7 @@ class PowerStage(Stage):
         if doubt > 1 and self.guard.source.closed and not self._relays[0]:
             self._links.stop()  # the source's step is about to show what the cells can take
             return
-        polarised = _POLARISED if source.has_rested() else 1
+        polarised = _POLARISED if source.rests else 1
         factor = max(1.1 * doubt, polarised)
         fed_v = source.headroom.outlook_v(volts, factor) if source_to_come else volts
         ohms = [doubt * each for each in self.pack.ohms]

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from evencell.pack import Pack
 
 _FILTER_MS = 2000  # time constant of the filter on the gap between the blocks
+_UNFILTERED = 0.25  # this share of the gap bypasses the filter, for phase lead on full blocks
 _SETTLED_MS = 900  # after the start: the current is steady, and the readings have caught up
+_FULL = 0.97  # above this, a step in voltage shows a block's capacitance and not its resistance
 _LEAST_SPAN_V = 0.04  # the gap at which C stays at 0 or 1
 
 
@@ -45,7 +47,7 @@ class Balance:
 
     def split(self, string_a: float, dt_ms: int) -> tuple[float, float]:
         """The mean current that both blocks can take, and the share s."""
-        pack = self._pack
+        pack, gap_v = self._pack, self.gap_v
         if self._charging_ms < _SETTLED_MS:
             self._charging_ms += dt_ms
             if self._charging_ms >= _SETTLED_MS:
@@ -65,11 +67,13 @@ class Balance:
         span_v = max(_LEAST_SPAN_V, 0.3 * (pack.ohms[0] + pack.ohms[1]) * steered_a)
         self.saturated = abs(self.gap_v) > span_v
         most = min(1, (self._limit_a - string_a) / steered_a)
-        return string_a, 0.5 + 0.5 * max(-most, min(most, self.gap_v / span_v))
+        gap_v = self.gap_v + _UNFILTERED * (gap_v - self.gap_v)
+        return string_a, 0.5 + 0.5 * max(-most, min(most, gap_v / span_v))
 
     def _measure_resistance(self) -> None:
         pack = self._pack
         for k, rested_v in enumerate(self._rested_v):
-            if pack.amps[k] > self._least_step_a and pack.volts[k] > rested_v:
+            stepped = pack.amps[k] > self._least_step_a and pack.volts[k] > rested_v
+            if stepped and pack.soc[k] < _FULL:
                 pack.ohms[k] = (pack.volts[k] - rested_v) / pack.amps[k]
                 self.measured[k] = True

@@ -39,6 +39,7 @@ class PowerStage(Stage):
         self._monitor = BlockMonitor(board, pack)
         self._most_a: float = board["bridge"]["trip_a"] * _TRIP_HEADROOM
         self._limits: dict[str, float] = board["profile"]["limits"]
+        self._worst_ohms = UNMEASURED * pack.ohms[0]
         self._answered = self._starved = False
         self._lock = PhaseLock()
         self._foldback = Foldback(self._most_a)
@@ -88,7 +89,7 @@ class PowerStage(Stage):
             self._command = Command(survey.hz)
             self._command.amplitude_a = _PROBE_A
             self._lock = PhaseLock()
-            self._loop = VoltageLoop()
+            self._loop = VoltageLoop(self.board["charge"]["tail_a"], max(self.pack.soc))
             self._balance = Balance(self.board, self.pack)
             self._notch = Notch()
             self._foldback = Foldback(self._most_a)
@@ -140,7 +141,8 @@ class PowerStage(Stage):
 
     def line_is_back(self) -> bool:
         peak_v = self._core1.inputs.swing(0) / 2 * self._core1.v_per_code
-        return 0.55 < peak_v / sum(self.pack.volts) < 0.98
+        string_v = sum(self.pack.volts)  # 0 until the first readings after a reset
+        return 0.55 * string_v < peak_v < 0.98 * string_v
 
     def source_connected(self) -> bool:
         return self._core1.inputs.swing(0) > QUIET_CODES
@@ -164,13 +166,13 @@ class PowerStage(Stage):
         for k, own_v in enumerate(pack.own_v()):
             if notch.is_open() and pack.volts[k] == max(pack.volts):
                 continue
-            ohms = pack.ohms[k] * sin(notch.cut_rad)
+            crest = sin(notch.cut_rad)
             if self._balance.measured[k]:
-                most_a = min(most_a, (limits["trip_v"] - own_v) / ohms)
+                most_a = min(most_a, (limits["trip_v"] - own_v) / (pack.ohms[k] * crest))
             else:
                 taken = full + (1 - full) * abs(k - self._command.lower_share) ** 0.5
                 room_v = _CREST_SHARE * (limits["max_v"] - own_v)
-                most_a = min(most_a, room_v / (UNMEASURED * ohms * taken + 1e-6))
+                most_a = min(most_a, room_v / (self._worst_ohms * crest * taken + 1e-6))
         return max(0.0, most_a)
 
     def _set_levels(self) -> None:
