@@ -1,5 +1,6 @@
 """Fixtures that the tests share."""
 
+import gc
 import sys
 
 import pytest
@@ -9,6 +10,12 @@ from host_sim import cli
 from host_sim.logs.log import Hints, read_log
 
 NO_IMAGE = "the emulator cannot run"
+
+
+def pytest_collection_finish():
+    """The plants make many small objects, and each collection would scan all the tests."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_runtest_setup(item):

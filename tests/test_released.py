@@ -14,7 +14,6 @@ from harness import released
 from helpers import (
     Probed,
     firmware_module,
-    long,
     needs_emulator,
     serving,
     shared_run,
@@ -202,7 +201,8 @@ open(sys.argv[1], "wb").write(disk.format_with(build.pico_files(load_board("ladd
 
 @needs_emulator
 @pytest.mark.skipif(bool(released.missing()), reason=released.missing())
-@pytest.mark.parametrize("commit", [long(released.COMMITS[0]), *released.COMMITS[1:]])
+@pytest.mark.parametrize("commit", released.COMMITS)
+@pytest.mark.long
 def test_a_pico_with_a_release_takes_a_deploy_and_keeps_all_that_it_stored(tmp_path, commit):
     flash, board = tmp_path / "flash", load_board("ladder")
     released.run_in(released.unpack(tmp_path / "release", commit), OLD_FLASH, flash)

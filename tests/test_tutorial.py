@@ -102,6 +102,7 @@ def in_another_terminal(*words):
 
 
 @needs_emulator
+@pytest.mark.long
 def test_a_new_pico_passes_alone_and_then_in_the_rig(type_in, monkeypatch, tmp_path):
     assert [type_in(command) for command in commands(1, 2, 3)] == ["", ""]
     monkeypatch.setenv("EVENCELL_IMAGE", str(tmp_path / "starter-pcb.uf2"))

@@ -73,7 +73,7 @@ class Charger:
 
         if phase == PRECHARGE:
             self._precharge(dt_ms)
-        elif phase == FLOAT and stage.cut_short():
+        elif phase == FLOAT and stage.cut_short():  # the stage cannot keep its source on
             self.phase = DONE
         elif self.phase in (BULK, ABSORPTION):
             at_limit = stage.at_limit(target)

@@ -100,7 +100,7 @@ class Stage:
         return bool(max(amps) - min(amps) <= self.board["charge"]["tail_a"] / 2)
 
     def cut_short(self) -> str:
-        """Return why the charge must end though not every cell is full, or ""."""
+        """Return why the stage itself ends the charge, or "". The cells need not be full."""
         return ""
 
     # For the self-test and the gate walk.

@@ -4,12 +4,13 @@ import csv
 
 import pytest
 
+from helpers import long
 from host_sim import Bench
 from host_sim.device.log import LogWriter
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("current_gain_pct", "rest_s"), [(98, 30), (102, 30), (100, 0)])
+@pytest.mark.parametrize(("current_gain_pct", "rest_s"), [(98, 30), long(102, 30), long(100, 0)])
 def test_one_discharge_and_charge_show_each_capacity_within_3_percent(
     tmp_path, current_gain_pct, rest_s
 ):

@@ -94,6 +94,7 @@ def test_a_fitted_profile_drives_the_plant_and_the_firmware(evencell, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_simulated_trace_gives_back_its_cell_though_a_scenario_adds_charge(evencell, tmp_path):
     smaller = ("--capacity-pct", "80,100", "--resistance-pct", "125,100")
     evencell("sim", "npc-charge", "--seconds", 900, *smaller, "--out", "run")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from harness.cells import LEAF, PANASONIC, PYBAMM, accuracy, fitted_and_unseen, in_the_cold
+from helpers import long
 from host_sim import InputError
 from host_sim.fitting.checking import check
 from host_sim.fitting.profiles import fit_profile, load_for_replay, runnable
@@ -116,9 +117,9 @@ def test_a_start_under_load_is_found_from_the_whole_log():
 @pytest.mark.parametrize(
     ("cell", "most"),
     [
-        ("Leaf", (16, 1.4, 1.6, 2.9)),
+        long("Leaf", (16, 1.4, 1.6, 2.9)),
         ("Chen2020", (12.9, 1.2, 0.9, 1.9)),
-        ("Prada2013", (63.1, 2, 2.7, 6)),
+        long("Prada2013", (63.1, 2, 2.7, 6)),
     ],
 )
 def test_a_pulse_test_predicts_another_load_and_a_misled_estimator_recovers(cell, most):

@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from helpers import CASES, edited, firmware_module
+from helpers import CASES, edited, firmware_module, long
 from host_sim import InputError
 from host_sim.inputs.boards import load_board, load_profile
 from host_sim.inputs.files import read_toml
@@ -69,7 +69,7 @@ def test_each_mistake_in_a_board_is_one_line(evencell, tmp_path, edits, keys):
     assert sorted(blamed(evencell("stress", board))) == sorted(keys)
 
 
-@pytest.mark.parametrize("name", ["npc", "starter", "shunt-nmc"])
+@pytest.mark.parametrize("name", [long("npc"), "starter", long("shunt-nmc")])
 @pytest.mark.slow
 def test_any_one_key_of_the_wrong_type_is_the_only_error(name):
     data = read_toml(BOARDS / f"{name}.toml")

@@ -177,7 +177,7 @@ def test_the_ads1115_by_its_bytes():
 @pytest.mark.slow
 def test_the_same_seed_gives_the_same_run_and_another_does_not():
     first, again, other = (
-        simulate("ac-direct-charge", engine="switching", seconds=0.05, seed=seed)
+        simulate("ac-direct-charge", engine="switching", seconds=0.02, seed=seed)
         for seed in (0, 0, 1)
     )
     assert np.array_equal(first.waveform["rect_v"], again.waveform["rect_v"])

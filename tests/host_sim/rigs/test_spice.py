@@ -33,7 +33,7 @@ def disagreeing(rig, setup):
 
 
 @pytest.mark.parametrize(
-    ("rig", "currents"), [("npc", 4), ("ac-direct", 6), long("ladder", 9), long("shunt", 6)]
+    ("rig", "currents"), [("npc", 4), long("ac-direct", 6), long("ladder", 9), long("shunt", 6)]
 )
 def test_the_plant_agrees_with_ngspice(rig, currents):
     rows = rows_of(rig)

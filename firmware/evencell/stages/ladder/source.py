@@ -82,9 +82,10 @@ class Source:
         elif self.state != DONE:
             self._wait_ms -= dt_ms
             known = measured or self.headroom.is_safe_unmeasured(paused_v)
-            self.state = RESTING if known else MEASURING
             if known and self._wait_ms <= 0 and target.share >= EDGE_SHARE:
                 self._try_to_close()
+            else:
+                self._enter(RESTING if known else MEASURING)
 
     def check_closing(self, latest_v: list[float]) -> None:
         """Reopen the relay if a cell jumps past trip_v. Uses raw readings, as the median lags."""
@@ -164,8 +165,8 @@ class Source:
 
     def _look_for_an_ending(self, dt_ms: int) -> None:
         for holds, least_ms, cause in self._endings():
-            held_ms = self._held_ms[cause] = holds and self._held_ms.get(cause, 0) + dt_ms
-            if holds and held_ms >= (least_ms and cell_ms(self._board, least_ms, 2000)):
+            held_ms = self._held_ms[cause] = self._held_ms.get(cause, 0) + dt_ms if holds else 0
+            if holds and (not least_ms or held_ms >= cell_ms(self._board, least_ms, 2000)):
                 self.cause = self._describe(cause)
                 self._enter(LEVELLING)
                 return

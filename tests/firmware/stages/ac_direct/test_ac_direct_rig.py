@@ -7,7 +7,7 @@ import pytest
 
 from harness.ac_direct import behind_transformer, random_pack
 from harness.emulated import under_load
-from helpers import Probed, fault_names, mean_amps, needs_emulator, run_of
+from helpers import Probed, fault_names, long, mean_amps, needs_emulator, run_of
 from host_sim import InputError, simulate
 from host_sim.paths import SCENARIOS
 from host_sim.rigs.ac_direct.figures import edge_errors_us, loads
@@ -28,8 +28,8 @@ def assert_full_and_level(summary, charge_v=4.2):
     ("engine", "hz"),
     [
         ("switching", 50),
-        ("switching", 60),
-        pytest.param("emulator", 50, marks=needs_emulator),
+        long("switching", 60),
+        pytest.param("emulator", 50, marks=[needs_emulator, pytest.mark.long]),
         pytest.param("emulator", 60, marks=[needs_emulator, pytest.mark.long]),
     ],
 )
@@ -87,7 +87,7 @@ def test_cells_are_read_while_no_current_flows_and_measured_while_it_does(scenar
 @pytest.mark.parametrize(
     ("engine", "uh", "ohm"),
     [
-        ("switching", 10, 0.5),
+        long("switching", 10, 0.5),
         ("switching", 250, 0.05),
         pytest.param("emulator", 250, 0.5, marks=[needs_emulator, pytest.mark.long]),
     ],
@@ -99,7 +99,7 @@ def test_a_transformer_adds_no_gate_edges(engine, uh, ohm):
     assert stiff.rectifier_v < weak.rectifier_v < 36  # the INA226's rating
 
 
-@pytest.mark.parametrize("line", [{}, {"line__leakage_uh": 250}], ids=["usual", "250 uH"])
+@pytest.mark.parametrize("line", [long({}), {"line__leakage_uh": 250}], ids=["usual", "250 uH"])
 def test_the_engines_agree_behind_a_transformer(line):
     switching, averaged = (
         run_of("ac-direct-charge", 0.6, engine, **line) for engine in ("switching", "averaged")
@@ -126,7 +126,7 @@ def test_the_papers_case_is_level_by_60_s_and_ends_full(policy):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("policy", ["paper", "runs"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, long(2), long(3)])
 def test_a_random_pack_ends_full_and_level(seed, policy):
     assert_full_and_level(random_pack(seed, policy))
 

@@ -150,3 +150,12 @@ def test_a_precharge_in_pulses_has_the_mean_that_is_asked_for_and_spares_the_rel
         feed.source.pulse(0.125, TICK_MS)
     assert sum(closed) / len(closed) == pytest.approx(0.125, rel=0.08)
     assert sum(a and not b for a, b in zip(closed, closed[1:], strict=False)) <= 15  # noqa: RUF007
+
+
+def test_a_precharge_that_ends_in_a_pulse_does_not_leave_the_relay_closed():
+    feed = Feed(2.8)
+    feed.source.begin()
+    feed.source.pulse(0.125, 240_000)
+    assert feed.logic.guard.source.closed
+    feed.target.share = 0.2
+    assert feed.run(1) == "resting"

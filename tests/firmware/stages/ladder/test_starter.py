@@ -6,7 +6,7 @@ import pytest
 from harness.injected import trial, unforced
 from harness.spice import ngspice
 from harness.starter import CASES, plant_and_spice_a, spread_at_rest
-from helpers import Probed, edited, needs_emulator, run_of, without_repeats
+from helpers import Probed, edited, long, needs_emulator, run_of, without_repeats
 from host_sim import Bench, InputError, paths, simulate
 from host_sim.inputs.boards import load_board
 
@@ -33,7 +33,9 @@ def test_with_no_source_the_cells_come_within_2_points():
 
 @pytest.mark.slow
 @pytest.mark.skipif(bool(ngspice.missing()), reason="ngspice is not installed")
-@pytest.mark.parametrize(("engine", "case"), [("averaged", 0), ("averaged", 1), ("switching", 1)])
+@pytest.mark.parametrize(
+    ("engine", "case"), [("averaged", 0), long("averaged", 1), long("switching", 1)]
+)
 def test_the_plant_is_within_3_pct_of_ngspice(engine, case):
     plant_a, spice_a = np.array(plant_and_spice_a(engine, *CASES[case])).T
     assert abs(spice_a).min() > 0.3

@@ -21,11 +21,12 @@ def assert_clean(result, least_power_factor=0.997):
     assert summary["bridge_levels"] == 5
 
 
-LINES = [long({"line_volts": 14.7}), {"line_hz": 50, "line_volts": 13.3}]
+LINES = [{"line_volts": 14.7}, {"line_hz": 50, "line_volts": 13.3}]
 
 
 @needs_emulator
 @pytest.mark.parametrize("line", LINES, ids=str)
+@pytest.mark.long
 def test_the_emulated_pico_draws_a_clean_current_and_the_engines_agree(line):
     emulator, switching, averaged = (
         simulate("npc-charge", engine=engine, seconds=0.5, **line)
@@ -98,7 +99,8 @@ def test_the_papers_case_ends_in_float_with_equal_full_blocks():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("resistance_pct", [[150, 100], long([100, 150])])
+@pytest.mark.parametrize("resistance_pct", [[150, 100], [100, 150]])
+@pytest.mark.long
 def test_unequal_blocks_end_within_two_points(resistance_pct):
     pack = {"capacity_pct": [100, 85], "resistance_pct": resistance_pct}
     summary = simulate("npc-charge", settings={"battery.speed_up": 10}, **pack).summary
