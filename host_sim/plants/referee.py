@@ -14,7 +14,7 @@ _GAP_NS = 110_000_000  # a cell that is fed in pulses falls back between them
 _REPORT_NS = 20_000_000  # for the firmware's record of a fault to arrive
 FLAT_SHARE = 0.7  # of min_v
 # Harm counts only beyond what no firmware could prevent. docs/plants.md gives the reasons.
-_FLAT_LOSS = 0.005  # a flat cell is harmed once it loses this share of its capacity
+_FLAT_LOSS = 0.005  # an empty cell is harmed once it loses this share of its capacity
 _WINDOW_SLACK_K = 2  # the tolerance on the temperature window for charging
 # The charge allowed outside that window: this share of the capacity, or this many seconds at
 # cell_limit_a if that is more.

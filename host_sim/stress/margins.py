@@ -28,7 +28,7 @@ def margins_of(run: Result) -> dict[str, Margin]:
     room_v = max(1e-3, limits["max_v"] - charge["charge_v"])
     return {
         "Under the top voltage": Margin(high_v / room_v, f"{1000 * high_v:.0f} mV"),
-        "Over a flat cell": Margin(
+        "Over an empty cell": Margin(
             low_v / (rested_v(run.setup.profile, 0) - flat_v), f"{low_v:.2f} V"
         ),
         "Under the top current": Margin(amps / charge["cell_limit_a"], f"{amps:.2f} A"),

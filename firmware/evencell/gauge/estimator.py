@@ -38,10 +38,10 @@ _FULL = const(1_000_000_000)
 
 # Indices in a cell's array. The covariance P comes first, then the states g, r, s and b, and then
 # running statistics of the innovation.
-_G = const(15)
-_R = const(16)
-_S = const(17)
-_B = const(18)
+_G = const(15)  # the nominal capacity over the true one
+_R = const(16)  # the series resistance over the profile's
+_S = const(17)  # the RC pairs' resistance over the profile's
+_B = const(18)  # the error of the OCV curve, in volts
 _MISFIT = const(19)  # the mean squared innovation, relative to the squared drop under load
 _TREND_V = const(20)  # the running mean of the innovation
 _MISS = const(21)  # the decaying peak of _TREND_V, scaled from 0 to 1

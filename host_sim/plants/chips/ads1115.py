@@ -23,7 +23,7 @@ class Ads1115:
         # A fault hook: maps (MUX, code) to a corrupted code.
         self.spoil: Callable[[int, int], int] | None = None
         self._pointer = 0
-        self._converting = 0  # the configuration of the running conversion, with OS set
+        self._converting = 0  # the running conversion's configuration word, or 0 when idle
         self._start_ns = self._end_ns = 0
         self._volt_ns = self._seen_ns = 0.0
 

@@ -164,7 +164,7 @@ class NpcPlant(Plant):
             self.bridge.switch(gates)
 
     def _close_switches(self, gates: int) -> None:
-        """With an outer switch stuck, a leg at O shorts that block through a clamp diode."""
+        """If an outer switch is stuck on, switching its leg to the midpoint shorts one block."""
         gates |= self._stuck_gates
         self.bridge.switch(gates)
         self._short([k for k, path in enumerate((0b1110, 0b0111)) if gates & path == path])

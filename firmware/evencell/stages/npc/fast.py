@@ -86,6 +86,7 @@ _GPIO_IN = const(1)
 _GPIO_OUT_CLR = const(6)
 _GPIO_OUT_XOR = const(7)
 
+# The bits of the word for the PIO: the signals A to D of Table 2, and "all gates off".
 _A = const(8)
 _B = const(4)
 _C = const(2)
