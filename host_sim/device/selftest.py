@@ -7,9 +7,6 @@ import typer
 
 from host_sim.bench import cables, ports
 from host_sim.bench.bench import Bench
-from host_sim.device.bare import report
-from host_sim.device.bare.emulated import EmulatedCable
-from host_sim.device.bare.measure import measure
 from host_sim.device.options import Device
 from host_sim.errors import InputError
 
@@ -41,6 +38,11 @@ def selftest(
 
 
 def _time_bare(port: str | None) -> None:
+    # These load the emulator, which would slow the start of a rig's self-test.
+    from host_sim.device.bare import report
+    from host_sim.device.bare.emulated import EmulatedCable
+    from host_sim.device.bare.measure import measure
+
     with closing(cables.to_port(port) if port else EmulatedCable()) as cable:
         figures = measure(cable)
     real = isinstance(cable, cables.SerialCable)

@@ -66,7 +66,7 @@ def _design(pack: Pack, amps: float) -> Design:
     limit_a, max_v = up(1.3 * amps), up(1.05 * pack.full_v + 1)
     trip_a = up(1.35 * limit_a)
     band, tap_ohm = _band(pack, min(series), amps)
-    # Core 1's loop must be stable while it holds an open group: twice what the rules ask for.
+    # Twice the least capacitance that the rules allow, for a stable loop around an open group.
     empty_v, delay_us = min(series) * pack.rested_v(0), count * _RULES.VISIT_US + 1000 / _KHZ
     capacitor_uf = 4 * 1.5 * amps * delay_us / (band * empty_v)
     sense = min(3, down(3 / (limits["trip_v"] * (1 + _RULES.TRIP_BANDS * band))))
