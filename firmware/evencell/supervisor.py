@@ -236,8 +236,8 @@ class Supervisor:
             self._service = Service(self.stage, target, self._charger)
             self._enter(SERVICE, "charging")
         else:
-            if target.loaded and self._guard.load:
-                self._guard.load.close()
+            if target.loaded:
+                self.stage.connect_load(target)
             self._enter(mode, cause)
 
     def _rest(self, state: str, cause: str) -> None:

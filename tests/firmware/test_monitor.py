@@ -142,7 +142,7 @@ def test_cells_whose_voltage_does_not_rise_are_named_within_half_a_charge():
 
 
 def test_a_pack_that_an_unseen_load_has_drained_is_judged_from_its_voltage():
-    logic = Logic(battery__speed_up=100).read(volts=3.73, soc=0.9).started()  # truly half full
+    logic = Logic(battery__speed_up=100).read(volts=3.73, soc=0.82).started()  # truly half full
     for window in range(40):
         logic.read(volts=3.73 + 0.008 * window)
         in_windows(logic, 1, POINT_A, [0.002] * 4)

@@ -37,6 +37,7 @@ _JUMP = const(0.03)
 # The model fits a worn cell less well. Its voltage uncertainty grows by this factor times the share
 # of capacity that is lost.
 _WORN_UNSURE = const(5)
+_POLARISED = const(1.5)  # the fastest RC pair adds up to half as much again to a step in voltage
 _FULL = const(0.98)
 _NEARLY_EMPTY = const(0.05)
 _LEAST_LOAD = const(5e-6)  # full charges a second: about C/50
@@ -261,4 +262,4 @@ class Gauge:
         pack.capacity_ah[k] = model.capacity_as / 3600 / wear.take_turn(g, r + s)
         pack.learned_ohms[k] = model.series_ohm * (s if pack.read_in_pause else r)
         most_r = self._cells[k].most_r() * model.series_factor(self._reading(k)[2])
-        pack.most_ohms[k] = model.series_ohm * min(most_r, UNMEASURED)
+        pack.most_ohms[k] = model.series_ohm * min(_POLARISED * most_r, UNMEASURED)

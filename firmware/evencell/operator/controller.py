@@ -38,7 +38,7 @@ class Controller:
         """Reads the files, and touches no pin before build()."""
         self._log = log
         self._built = False
-        # More resets may follow one in a run, so then even weak evidence of a leak is saved, once.
+        # More resets may follow one in a run, so then even weak evidence of a leak is saved.
         self._was_reset = False
         self._reserve: bytearray | None = None
         self._test: Iterator[None] | None = None
@@ -279,7 +279,8 @@ class Controller:
             return
         shed = supervisor.state == SERVICE and load and not load.closed
         if suspicious and self.history.is_due(pack, False):
-            self._was_reset = False
+            if load and load.closed:  # this stop drops the load, so weak evidence earns only one
+                self._was_reset = False
             supervisor.wait("a cell may have a leak, and a reset must not hide that")
         elif shed and pack.string_a < pack.least_string_a and self.history.has_moved(pack):
             supervisor.wait("the pack is down to its reserve, and a reset must not hide that")

@@ -58,8 +58,8 @@ class Stage:
         """Close the source's relay. A stage that cannot turn its source down may do so later."""
         self.guard.source.close()
 
-    def connect_load(self) -> None:
-        """Close the load's relay in service. A stage may need a few calls to do so."""
+    def connect_load(self, target: "Target") -> None:
+        """Close the load's relay. In service, a stage may need a few calls to do so."""
         assert self.guard.load
         self.guard.load.close()
 

@@ -75,4 +75,4 @@ class Service:
             rested = self._off.step(True, dt_ms) and volts > _BACK_SHARE * self._cutoff_v
             self._shed = not (refilled and rested)
         elif not self._load.closed:
-            self._stage.connect_load()
+            self._stage.connect_load(self._target)

@@ -89,6 +89,16 @@ def test_service_bears_the_inrush_of_its_load(board, cells, engine, tmp_path):
     assert result.trace["load_on"][-1]
 
 
+def test_the_inrush_of_a_load_does_not_overload_a_ladders_busy_link():
+    pack = {"soc_pct": [80, 40, 60, 60], "resistance_pct": [70, 400, 100, 100]}
+    events = [{"at_s": 5, "start": "discharge"}]
+    result = run_of(
+        "ladder-nmc-charge", 7, start="balance", pack=pack, events=events, load__input_uf=1000
+    )
+    assert (fault_names(result), result.trace["load_on"][-1]) == ([], 1)
+    assert result.summary["peak_link_a"] > 1.5
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "speed_up"),

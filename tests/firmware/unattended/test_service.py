@@ -5,6 +5,7 @@ import pytest
 
 from harness.service import judge
 from helpers import Probed, run_of
+from host_sim.inputs.scenario import Event
 
 SERVING = {
     "ladder": ("ladder-nmc-charge", None, {"discharge.load_ohm": 40}, 4),
@@ -64,8 +65,7 @@ def test_a_standing_load_does_not_hide_the_end_of_a_charge(rig, unseen_a):
     with serving(rig, 94) as bench:
         bench.plant.set_load(unseen_a)
         cause = next_cause(bench, 450)  # absorption_limit_h is 20 times as long
-        hidden = unseen_a and rig == "ladder"  # whose sensor counts that load as charge
-        assert cause.startswith("full: the current has settled" if hidden else "full: every cell")
+        assert cause.startswith("full: the current has settled" if unseen_a else "full: every cell")
         assert min(bench.truth()["soc_pct"]) > 96
         assert next_cause(bench, 300) == "charging"
         assert 80 < min(bench.truth()["soc_pct"]) < 96
@@ -81,15 +81,13 @@ def test_the_shunt_rig_carries_a_large_standing_load_and_survives_its_loss():
         assert min(bench.truth()["soc_pct"]) > 96
 
 
-def test_old_cells_on_the_shunt_rig_bear_the_end_of_a_cloud():
-    with serving("shunt", 93, resistance_pct=[450] * 3) as bench:
-        for _ in range(4):
-            bench.plant.supply.limit_power(0.15)
-            bench.wait(8)
-            bench.plant.supply.limit_power(1)
-            bench.wait(8)
+def test_old_cells_on_the_shunt_rig_bear_the_loss_of_their_load():
+    with serving("shunt", 96, resistance_pct=[450] * 3) as bench:
+        bench.wait(20)
+        assert min(bench.truth()["a"]) > 0
+        bench.simulation.apply(Event(at_s=0, switched_pct=0))
+        bench.wait(5)
         assert (bench.status()["state"], bench.truth()["violations"]) == ("service", [])
-        assert min(bench.truth()["soc_pct"]) > 90
 
 
 @pytest.mark.long

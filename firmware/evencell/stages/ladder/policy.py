@@ -160,9 +160,14 @@ class Policy:
         excess = max(
             max(map(abs, flows_a)) / self._most_flow_a, max(gains_a) / in_a, min(gains_a) / out_a
         )
-        # Bounds that cannot all be met must not drive a cell to its trip voltage.
+        # Bounds that cannot all be met must not drive a cell to its trip voltage. If the links
+        # lower the string's voltage, a source that is yet to come gives more than fed_v allows for.
+        drop_v = 0 if fed_v is volts else -sum([amps * r for amps, r in zip(gains_a, ohms)])
+        extra_a = max(0, drop_v / sum(ohms))
         for amps, fed, r in zip(gains_a, fed_v, ohms):
-            excess = max(excess, amps / max(_LEAST_ROOM_A, (self._hold_v - fed) / r))
+            if amps > 0:
+                room_a = max(_LEAST_ROOM_A, (self._hold_v - fed) / r)
+                excess = max(excess, (amps + extra_a) / room_a)
         return [2 / max(1, excess) * flow_a for flow_a in flows_a]
 
     def precharge_amps(self, volts: list[float], target: "Target") -> list[float]:

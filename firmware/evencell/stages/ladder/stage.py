@@ -191,6 +191,11 @@ class PowerStage(Stage):
     def connect_source(self) -> None:
         self._source.begin()
 
+    def connect_load(self, target: "Target") -> None:
+        """Cut the links first: through unequal cells, the load's inrush would overload a choke."""
+        self._cut_links()
+        super().connect_load(target)
+
     def at_limit(self, target: "Target") -> bool:
         return self._source.state in (LEVELLING, DONE) or super().at_limit(target)
 
@@ -233,9 +238,12 @@ class PowerStage(Stage):
         k = pack.volts.index(max(pack.volts))
         rise_v = (pack.amps[k] - pack.string_a) * (pack.ohms[k] + self._policy.steep_ohm)
         if rise_v > max(0, self._trip_v - pack.volts[k]):
-            self._links.stop()
-            self._duties = []
-            self._bridges.switch([])
+            self._cut_links()
+
+    def _cut_links(self) -> None:
+        self._links.stop()
+        self._duties = []
+        self._bridges.switch([])
 
     def _begin_survey(self) -> None:
         self._links.stop()

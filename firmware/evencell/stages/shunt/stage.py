@@ -98,9 +98,11 @@ class PowerStage(Stage):
         if self._supply.has_bled() and self._core1.running:
             self.guard.source.close()
 
-    def connect_load(self) -> None:
-        """Stop the stage first, as the load's inrush would trip core 1 and the guard."""
-        if self._inrush_ms <= 0:
+    def connect_load(self, target: "Target") -> None:
+        """In service, stop first, as the load's inrush would trip core 1 and the guard."""
+        if not target.serving:
+            super().connect_load(target)
+        elif self._inrush_ms <= 0:
             self.stop()
             self.guard.open_relays()
             self._inrush_ms = _INRUSH_MS
@@ -134,7 +136,7 @@ class PowerStage(Stage):
             self.suspect("core1-hang")
             return
         if self._inrush_ms == _INRUSH_MS and target.serving:
-            super().connect_load()
+            super().connect_load(target)
         self._inrush_ms -= max(1, dt_ms)
         guard.expects_fault = self._inrush_ms > 0
         if not guard.expects_fault:

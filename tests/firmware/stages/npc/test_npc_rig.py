@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from helpers import fault_names, long, mean_amps, needs_emulator, shared_run
+from helpers import fault_names, long, mean_amps, needs_emulator, run_of, shared_run
 from host_sim import simulate
 from host_sim.paths import SCENARIOS
 from host_sim.rigs.npc.figures import steady_waveform
@@ -140,7 +140,7 @@ def at_temperature(tmp_path, temperature_c):
 @pytest.mark.slow
 @pytest.mark.parametrize("temperature_c", [0, 25, 45])
 def test_set_points_fall_by_18_mv_a_kelvin(tmp_path, temperature_c):
-    result = simulate(at_temperature(tmp_path, temperature_c), soc=[99.3, 99.3])
+    result = run_of(at_temperature(tmp_path, temperature_c), pack__soc_pct=[99.3] * 2, settle_s=600)
     shift_v = -0.018 * (temperature_c - 25)
     before_float = np.searchsorted(result.trace["time_s"], result.summary["states"][-1]["time_s"])
     assert result.cells("v")[:, before_float - 1].max() == pytest.approx(14 + shift_v, abs=0.03)
