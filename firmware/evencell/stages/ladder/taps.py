@@ -19,6 +19,7 @@ _MOST_PER_TICK = 4  # pulses, so that the first round does not overrun a tick
 _SETTLE_US = 1000  # for the choke's current to rise or to die away before a reading
 _PUSH_A = 0.3  # the test pulse's current
 _STAYED_V = 0.05  # a reading that stays this far off after the pulse shows a loose tap
+_ALIKE = 0.125  # a change in the string's current moves each cell by this share of the most
 _FELT_V = 0.008  # if the pulse moves one of its cells this much, it must move the other too
 _MEMORY_MS = 2000  # time constant of the mean that TapWatch compares each reading with
 _APART_V = 0.1  # neighbours that each move this far, in opposite directions, are suspect
@@ -55,6 +56,12 @@ def _loose_tap(moved_v: list[float]) -> int:
     return 0 if abs(moved_v[0]) > abs(moved_v[-1]) else len(moved_v)
 
 
+def _together(moved_v: list[float]) -> bool:
+    """True if all cells moved the same way, as they do when the sun comes out during a pulse."""
+    most_v = max(moved_v or [0], key=abs)
+    return bool(most_v) and all(volts * most_v > _ALIKE * most_v * most_v for volts in moved_v)
+
+
 class TapPulse:
     """Tests the taps, idle ones too: each link in turn gives a brief pulse of current.
 
@@ -68,6 +75,7 @@ class TapPulse:
         self._drive_v: float = _PUSH_A * board["link"]["loop_ohm"]
         self._diodes_v: float = 2 * board["link"]["diode_v"]
         self._links = len(monitor.volts) - 1
+        self._moved_v: list[float] = []  # how far the last pulse left each cell's voltage
         self.restart()
 
     def restart(self) -> None:
@@ -89,7 +97,7 @@ class TapPulse:
         """Test the taps with link k. It trips only on the same finding twice, to reject noise."""
         trip = self._pulse(k, duties)
         again = trip and self._pulse(k, duties)
-        if trip and again and trip.name == again.name:
+        if trip and again and trip.name == again.name and not _together(self._moved_v):
             raise trip
 
     def _pulse(self, k: int, duties: list[float]) -> "Trip | None":
@@ -104,7 +112,8 @@ class TapPulse:
         bridges.switch([0.0] * k + [(lower_v + push_v) / (lower_v + upper_v)])
         time.sleep_us(_SETTLE_US)
         pushed_v = self._monitor.sample_v()
-        moved_v = [now - was for now, was in zip(self._paused_v(duties), before_v)]
+        after_v = self._paused_v(duties)
+        moved_v = self._moved_v = [now - was for now, was in zip(after_v, before_v)]
         bridges.resume()
         if moved_v and max(map(abs, moved_v)) > _STAYED_V:
             return open_tap(_loose_tap(moved_v))
