@@ -20,7 +20,6 @@ _RELAY_MS = 40  # the contacts close and settle with no current through them
 _RAMP_MS = 150  # several line cycles, and three time constants of a slow supply
 _TAIL_MS = 10_000  # longer than a voltage loop takes to settle
 _SETTLED_MS = 20 * MINUTE_MS  # a healthy taper falls by over tail_a / 2 in this time
-_SETTLED_SHARE = 0.985  # of the set point: allows for a supply 1 % low, and its diode
 _FULL_SHARE = 0.97  # of the set point: a lithium cell under this lacks a tenth of its charge
 # A precharged cell must gain 0.5 % in voltage for each span (1 %) of charge, in at most 16 spans.
 _SPAN, _LEAST_RISE, _MOST_SPANS = 0.01, 1.005, 16
@@ -112,7 +111,7 @@ class Charger:
         pack, cell_v = self._pack, self._target.cell_v
         same_a = abs(pack.string_a - self._mark_a) < self._charge["tail_a"] / 2
         same_v = abs(min(pack.lowest_v()) - self._mark_v) < self._stage.near * cell_v
-        if same_a and same_v and min(pack.volts) > _SETTLED_SHARE * cell_v:
+        if same_a and same_v and min(pack.volts) > self._stage.settled_share * cell_v:
             return self._stage.guard.source.closed
         self._mark_v, self._mark_a = min(pack.lowest_v()), pack.string_a
         return False

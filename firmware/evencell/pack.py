@@ -49,7 +49,6 @@ class Pack:
         self.hysteresis_v = array("f")  # how far each cell is believed to rest above its curve
         self.capacity_ah = array("f")  # as learned
         self.learned_ohms = array("f")  # series resistance, as it would be at 25 C
-        self.most_ohms = array("f")  # the most that a step in current can meet at present
         self.channels: dict[str, tuple[str, float, Callable[[], float]]] = {}
         self._calibration = calibration
 

@@ -130,10 +130,6 @@ class Estimator:
         x = p = self._numbers
         return self.soc(), 2 * sqrt(p[ZZ]), x[_G], x[_R], x[_S]
 
-    def most_r(self) -> float:
-        """Return r plus three standard deviations. That is about 5 until a current has flowed."""
-        return self._numbers[_R] + 3 * sqrt(self._numbers[RR])
-
     def hint(self, measured: float, model: CellModel, cold: float) -> None:
         """Correct r and s with a series resistance that the power stage has measured.
 

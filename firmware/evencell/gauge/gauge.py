@@ -10,7 +10,6 @@ from evencell.gauge.kept import Kept, packed
 from evencell.gauge.level import END_DOUBT, Level
 from evencell.gauge.model import CellModel, within
 from evencell.gauge.wear import Wear
-from evencell.margins import UNMEASURED
 from evencell.pack import HIGHEST_C, LOWEST_C
 
 TYPE_CHECKING = False
@@ -37,7 +36,6 @@ _JUMP = const(0.03)
 # The model fits a worn cell less well. Its voltage uncertainty grows by this factor times the share
 # of capacity that is lost.
 _WORN_UNSURE = const(5)
-_POLARISED = const(1.5)  # the fastest RC pair adds up to half as much again to a step in voltage
 _FULL = const(0.98)
 _NEARLY_EMPTY = const(0.05)
 _LEAST_LOAD = const(5e-6)  # full charges a second: about C/50
@@ -166,7 +164,6 @@ class Gauge:
             pack.hysteresis_v.append(0)
             pack.capacity_ah.append(model.capacity_as / 3600)
             pack.learned_ohms.append(model.series_ohm)
-            pack.most_ohms.append(UNMEASURED * model.series_ohm)
         if len(self._cells) < len(models):
             return
         pack.soc = [cell.soc() for cell in self._cells]
@@ -261,5 +258,3 @@ class Gauge:
             wear.learn(k, soc, doubt, dt_s)
         pack.capacity_ah[k] = model.capacity_as / 3600 / wear.take_turn(g, r + s)
         pack.learned_ohms[k] = model.series_ohm * (s if pack.read_in_pause else r)
-        most_r = self._cells[k].most_r() * model.series_factor(self._reading(k)[2])
-        pack.most_ohms[k] = model.series_ohm * min(_POLARISED * most_r, UNMEASURED)

@@ -26,6 +26,8 @@ class Stage:
     modes: tuple[str, ...] = (CHARGE,)
     can_pause = False  # stop() leaves the relays alone, and control() goes on after it
     near = 0.003  # a cell within this share of the set point has reached it
+    # Steady cells above this share of the set point are full. It allows for a supply 1 % low.
+    settled_share = 0.985
 
     def __init__(self, board: "Board", pack: "Pack", watch: "Watch", guard: "Guard") -> None:
         self.board = board

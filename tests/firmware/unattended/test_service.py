@@ -65,8 +65,10 @@ def test_a_standing_load_does_not_hide_the_end_of_a_charge(rig, unseen_a):
     with serving(rig, 94) as bench:
         bench.plant.set_load(unseen_a)
         cause = next_cause(bench, 450)  # absorption_limit_h is 20 times as long
-        assert cause.startswith("full: the current has settled" if unseen_a else "full: every cell")
-        assert min(bench.truth()["soc_pct"]) > 96
+        hidden = unseen_a or rig == "shunt"  # whose load keeps it a little under the set point
+        assert cause.startswith("full: the current has settled" if hidden else "full: every cell")
+        least_pct = 94 if rig == "shunt" and unseen_a else 96  # see the limits in docs/shunt.md
+        assert min(bench.truth()["soc_pct"]) > least_pct
         assert next_cause(bench, 300) == "charging"
         assert 80 < min(bench.truth()["soc_pct"]) < 96
 

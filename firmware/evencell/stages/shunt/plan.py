@@ -1,5 +1,6 @@
 """Shares the current out among the source and the converters."""
 
+from evencell.margins import UNMEASURED
 from evencell.stages.shunt.loops import DeadBandLoop, PiLoop
 from evencell.stages.shunt.ratings import string_ceiling_a
 
@@ -114,11 +115,14 @@ class Planner:
         self._load_a = max(0.0, min(load_a, (1 + _MOST_TRIM) * rated_a))
 
     def _bearable_a(self) -> float:
-        """Return the most source current that keeps the cells under trip_v if the load goes.
+        """Return the most source current that keeps old cells under trip_v if the load goes.
 
         What looks like a load may also be a cloud, so only the measured current is counted on.
+        The gauge's resistance is not used: after days of little current it can be far too low.
         """
         pack = self._pack
         assert pack.extremes_v
-        rooms_a = [(self._trip_v - v) / r for v, r in zip(pack.extremes_v[1], pack.most_ohms)]
+        rooms_a = [
+            (self._trip_v - v) / UNMEASURED / r for v, r in zip(pack.extremes_v[1], pack.ohms)
+        ]
         return min(rooms_a) + max(0, pack.string_a - self._returned_a)

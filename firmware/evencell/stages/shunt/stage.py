@@ -25,6 +25,7 @@ class PowerStage(Stage):
 
     tick_ms = 100
     modes = (CHARGE, DISCHARGE, SERVICE)
+    settled_share = 0.975  # under a load, the plan keeps the cells further below the set point
 
     def __init__(self, board: "Board", pack: "Pack", watch: "Watch", guard: "Guard") -> None:
         super().__init__(board, pack, watch, guard)
