@@ -20,7 +20,7 @@ _BOARDS = (
     "starter",
     "starter-pcb",
 )
-_CAMPAIGNS = ((0, 50), (1221, 20))  # the seed, and the runs
+_CAMPAIGNS = ((0, 50), (88094, 20))  # the seed, and the runs
 _SOLAR_SEED = 0  # whose first rig runs from the sun
 _COMPARED = 2  # rigs for each board
 
@@ -57,7 +57,8 @@ def _weeks(name: str, seed: int, runs: int, days: int) -> Row:
     summary = campaign.summarize(done, days)
     _tell_failures(summary)
     passed = f"{runs - summary['failed']} of {runs}"
-    return f"`{name}`", days, passed, summary["relay_breaks_per_day"], summary["cycles_per_day"]
+    breaks, cycles = summary["relay_breaks_per_day"], summary["cycles_per_day"]
+    return f"`{name}`", days, seed, passed, f"{breaks:.1f}", f"{cycles:.2f}"
 
 
 def _tell_failures(summary: dict[str, Any]) -> None:
@@ -66,8 +67,10 @@ def _tell_failures(summary: dict[str, Any]) -> None:
 
 
 def weeks() -> None:
-    cases = [*((name, 0, 20, 7) for name in _BOARDS), ("ladder-lifepo4", _SOLAR_SEED, 1, 365)]
-    columns = ("Board", "Days", "Pass", "Most relay breaks a day", "Most full cycles a day")
+    cases = [(name, seed, 20, 7) for name in _BOARDS for seed, _ in _CAMPAIGNS]
+    cases.append(("ladder-lifepo4", _SOLAR_SEED, 1, 365))
+    columns: tuple[str, ...] = ("Board", "Days", "Seed", "Pass")
+    columns += ("Most relay breaks a day", "Most full cycles a day")
     print_table("With nobody there (simulated)", columns, (_weeks(*case) for case in cases))
 
 
