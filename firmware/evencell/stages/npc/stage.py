@@ -89,7 +89,8 @@ class PowerStage(Stage):
             self._command = Command(survey.hz)
             self._command.amplitude_a = _PROBE_A
             self._lock = PhaseLock()
-            self._loop = VoltageLoop(self.board["charge"]["tail_a"], max(self.pack.soc))
+            fullest = max(self.pack.soc or [1])  # a self-test may come before the first estimate
+            self._loop = VoltageLoop(self.board["charge"]["tail_a"], fullest)
             self._balance = Balance(self.board, self.pack)
             self._notch = Notch()
             self._foldback = Foldback(self._most_a)
