@@ -77,7 +77,7 @@ class Charger:
         elif self.phase in (BULK, ABSORPTION):
             at_limit = stage.at_limit(target)
             if self.phase == BULK and at_limit:
-                self._enter(ABSORPTION, "a cell is at the charge voltage")
+                self._enter(ABSORPTION, "the voltage now limits the current")
             elif cause := self._ending(dt_ms):
                 self._finish(cause)
             elif not target.serving:

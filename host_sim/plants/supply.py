@@ -62,7 +62,7 @@ class Supply:
             self.output_v = min(most_v, before_v * exp(-dt_s / _BLEED_S) + rise_v)
         given_a = amps + farads * (self.output_v - before_v) / dt_s
         if self.output_v > self.volts - 1e-9 or given_a * bus_v > 0.99 * self.sky * self.rated_w:
-            # anti-windup: at a limit, follow the actual output.
+            # Anti-windup: at a limit, follow the actual output.
             self.regulator_a = max(0.0, given_a)
         elif self.regulator_a != wanted_a:
             keep = exp(-dt_s / self.response_s) if self.response_s else 0.0

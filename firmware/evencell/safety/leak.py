@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from evencell.safety.watch import Watch
 
 _WINDOW_MS = 2 * MINUTE_MS  # long enough for every cell's estimator to have had its turn
-_CELLS_PER_TICK = 12  # about 3 ms
+_CELLS_PER_TICK = 12  # about 7 ms
 _CAPACITY_ERROR = 0.25  # each way, so two sound cells may hold 70 and 120 % of the board file's
 _UNSEEN_PER_H = 0.002  # self-discharge and the offsets of the current sensors stay under this
 _MOST_LOST = 0.06  # the loss that trips, after those allowances and the estimates' uncertainty
@@ -82,13 +82,14 @@ class Leak:
         self._from_soc = array("f")
         self._elapsed_ms = 0
         self._finding = ""
-        self._judging: Iterator[None] | None = None
+        self._judging: Iterator[bool] | None = None
         self._rise.restart()
 
     def check(self, dt_ms: int, set_point_v: float) -> None:
         self._uncounted_ms += dt_ms
         if self._judging:
-            self._judging = self._judging if next(self._judging, False) is None else None
+            if not next(self._judging, False):
+                self._judging = None
         else:  # in every tick, as a slower sample could beat with a stage that feeds cells in turn
             self._count(set_point_v)
         if self._finding:
@@ -108,8 +109,8 @@ class Leak:
 
     def _judge(
         self, given: "array[float]", from_soc: "array[float]", elapsed_ms: int, set_point_v: float
-    ) -> "Iterator[None]":
-        """Update the evidence from one window. Yields, so that many cells take several ticks."""
+    ) -> "Iterator[bool]":
+        """Update the evidence from one window. Yields True where the rest must wait for a tick."""
         pack, lost, soc, model = self._pack, self._lost, self._from_soc, self._models[0]
         error_v = model.hysteresis_v + abs(max(pack.amps, key=abs)) * max(pack.ohms) / 2
         doubt = sum([model.doubt_at(model.rested_v(end(soc)), error_v) for end in (min, max)])
@@ -118,7 +119,7 @@ class Leak:
         unseen = self._unseen_per_ms * elapsed_ms
         for k, own_given in enumerate(given):
             if k % _CELLS_PER_TICK == _CELLS_PER_TICK - 1:
-                yield
+                yield True
             moved = soc[k] - from_soc[k]
             theirs = (all_moved - moved) / others
             beyond = own_given - moved - (all_given - own_given) / others + theirs
@@ -128,7 +129,7 @@ class Leak:
                 beyond *= 0 if soc[k] > _FULL else 1 if stalled else 0.5
             lost[k] = max(-doubt, lost[k] + beyond)
         if others > _CELLS_PER_TICK:
-            yield
+            yield True
         most = max(lost)
         if most > _MOST_LOST + doubt:
             name = pack.name(list(lost).index(most))

@@ -58,6 +58,16 @@ def test_a_leak_with_no_thermistor_is_named_in_about_the_same_time_through_reset
     assert times_s[1] < (1.5 if board in ("ladder-nmc", "starter") else 2.5) * times_s[0]
 
 
+def test_weak_evidence_of_a_leak_drops_the_load_only_once_after_a_reset(tmp_path):
+    with Probed(scenario=plain(tmp_path, "shunt-nmc", 70)).powered("service") as bench:
+        bench.reboot()
+        leak = bench.engine._firmware.module("evencell.safety.leak").Leak
+        leak.has_grown = lambda _, lost_bp, beyond_doubt: not beyond_doubt
+        causes = [record["cause"] for record in bench.wait(40) if record["event"] == "state"]
+        assert bench.plant.load.closed
+    assert sum("may have a leak" in cause for cause in causes) == 1
+
+
 @pytest.mark.parametrize("board", ["ladder-nmc", "shunt-nmc"])
 def test_a_pack_with_a_leak_is_never_called_full_in_service(board, tmp_path):
     leak = {"at_s": 30, "fault": "cell-leak", "cell": 2}

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from evencell.config import Board
 
 OFF = 0.0  # as a duty
+LEAST_PROBED_V = 1  # a test pulse has no feedback, so none goes to a cell under this
 
 
 class Bridges:

@@ -142,7 +142,7 @@ class Links:
         if unexplained_v > 0:
             beside = [n for n in (k - 1, k + 1) if 0 <= n < len(sensors)]
             others_a = sum([max(abs(sensors[n].amps), self._recent_a[n]) for n in beside])
-            # the most they drop in the shared cell and taps
+            # The neighbours' currents drop at most this much in the shared cell and taps.
             if unexplained_v > others_a * ohms / 2:
                 detail = f"link {k + 1} reads {amps:.2f} A for a drive of {drive_v:.2f} V"
                 self._suspect("link-current", detail)

@@ -110,7 +110,7 @@ class Policy:
     def choke_amps(
         self,
         volts: list[float],
-        fed_v: list[float],
+        outlook_v: "list[float] | None",
         ohms: list[float],
         polarised: float,
         target: "Target",
@@ -118,10 +118,12 @@ class Policy:
     ) -> list[float]:
         """Return each choke's current: the rule's, changed just enough to keep cells within limits.
 
-        `volts` were read in a pause, and `fed_v` is what they are or will be on the source. In a
-        charge this takes current round a full cell. In a discharge it holds up an empty one.
-        A cell that is fed may rise `polarised` times as much as `ohms` says.
+        In a charge this takes current round a full cell. In a discharge it holds up an empty one.
+
+        `volts` were read in a pause. If the source's current may be about to rise, `outlook_v` is
+        what they will then be. A fed cell may rise `polarised` times as much as `ohms` says.
         """
+        fed_v = outlook_v or volts
         pack, charging, slack_v = self.pack, target.mode == CHARGE, self.slack_v(target.cell_v)
         self._landing_s = self._landings_s[target.mode != BALANCE]
         if ending and not slack_v:
@@ -162,7 +164,7 @@ class Policy:
         )
         # Bounds that cannot all be met must not drive a cell to its trip voltage. If the links
         # lower the string's voltage, a source that is yet to come gives more than fed_v allows for.
-        drop_v = 0 if fed_v is volts else -sum([amps * r for amps, r in zip(gains_a, ohms)])
+        drop_v = -sum([amps * r for amps, r in zip(gains_a, ohms)]) if outlook_v else 0
         extra_a = max(0, drop_v / sum(ohms))
         for amps, fed, r in zip(gains_a, fed_v, ohms):
             if amps > 0:

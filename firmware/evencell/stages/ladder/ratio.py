@@ -8,6 +8,7 @@ If both drive it the same way, an input is wrong, and balancing would overcharge
 import time
 
 from evencell.safety.faults import Trip
+from evencell.stages.ladder.bridges import LEAST_PROBED_V
 from evencell.timing import MINUTE_MS, cell_ms
 
 TYPE_CHECKING = False
@@ -74,7 +75,7 @@ class RatioTest:
         time.sleep_us(_SETTLE_US)
         volts = self._monitor.sample_v()
         try:
-            if not volts or min(volts) < 1:  # the monitor will say why
+            if not volts or min(volts) < LEAST_PROBED_V:  # the monitor will say why
                 return [0.0] * len(duties)
             bridges.switch(
                 [(volts[k] + offset_v) / sum(volts[k : k + 2]) for k in range(len(duties))]

@@ -70,8 +70,8 @@ class Resistance:
             volts = monitor.volts if unmoved_ticks == SETTLED_TICKS else monitor.latest_v()
             self._take([(v - was_v) / step_a for v, was_v in zip(volts, before_v)])
 
-    def survey(self) -> "Iterator[None]":
-        """In each tick, runs one link alone for 25 ms and reads the cells meanwhile.
+    def survey(self) -> "Iterator[bool]":
+        """Run each link alone for 25 ms, and read the cells meanwhile. Yields True after each.
 
         With the links' current m_k in cell k, and tap wires of resistance t, input k rises by
 
@@ -94,7 +94,7 @@ class Resistance:
                 ohms = [0.0] + [2 * (v - was) / amps for v, was in zip(volts, before_v)] + [0.0]
                 taps[k], taps[k + 2] = max(taps[k], -ohms[k]), max(taps[k + 2], ohms[k + 3])
                 seen.append((k, ohms[k + 1], -ohms[k + 2]))
-            yield
+            yield True
         found = [UNMEASURED * ohms for ohms in self._nominal_ohms]
         for k, lower_ohm, upper_ohm in seen:
             found[k] = min(found[k], lower_ohm - taps[k] - 2 * taps[k + 1])

@@ -130,7 +130,7 @@ class PowerTest:
     def _test_string(self, sensor: "Ina226") -> "Iterator[Finding | None]":
         """Test the string's current sensor with the load, or else with the source."""
         name, board, guard, paths = "string's sensor", self._board, self._guard, []
-        # read before a survey adds the taps' resistance
+        # Read it before a survey adds the taps' resistance.
         least_ohm = _LEAST_OHMS * sum(self._pack.ohms)
         if guard.load and min(self._pack.volts) > board["discharge"]["cutoff_v"]:
             load_a = -sum(self._pack.volts) / board["discharge"]["load_ohm"]

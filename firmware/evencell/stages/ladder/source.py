@@ -85,7 +85,8 @@ class Source:
             if known and self._wait_ms <= 0 and target.share >= EDGE_SHARE:
                 self._try_to_close()
             else:
-                self._enter(RESTING if known else MEASURING)
+                self.state = RESTING if known else MEASURING
+                self._relay.open()  # a precharge may have ended in a pulse
 
     def check_closing(self, latest_v: list[float]) -> None:
         """Reopen the relay if a cell jumps past trip_v. Uses raw readings, as the median lags."""

@@ -69,7 +69,7 @@ class PowerStage(Stage):
         self._taps = TapWatch()
         self._pulse = TapPulse(board, self._bridges, self._monitor)
         self._resistance = Resistance(board, pack, self._monitor, self._links)
-        self._survey: Iterator[None] | None = None
+        self._survey: Iterator[bool] | None = None
         self._source = Source(board, pack, guard.source)
         self._ratio = RatioTest(board, self._bridges, self._links, self._monitor)
         emptying_us = link["choke_uh"] * link["trip_a"] / board["profile"]["limits"]["min_v"]
@@ -77,7 +77,7 @@ class PowerStage(Stage):
         self._quiet_us += _SLOW_SETTLE_US if link["driver_dead_ns"] else _SETTLE_US
         self._plan_ms = cell_ms(board, _PLAN_MS)
         self._trip_v: float = board["profile"]["limits"]["trip_v"]
-        # above this, plan in every tick
+        # With a cell above this voltage, the links' currents are planned in every tick.
         self._hurry_v: float = (self._trip_v + board["charge"]["charge_v"]) / 2
         self._relays = (False, False)
         self._unmoved_ticks = SETTLED_TICKS + 1  # since a relay last moved
@@ -149,7 +149,8 @@ class PowerStage(Stage):
             self._mode, self._survey = target.mode, None
             self._plan_due_ms = 0
         if self._survey:
-            self._survey = self._survey if next(self._survey, False) is None else None
+            if not next(self._survey, False):
+                self._survey = None
             return
         self._test_inputs(target, dt_ms)
         if target.precharging:
@@ -223,10 +224,10 @@ class PowerStage(Stage):
             return
         polarised = _POLARISED if source.rests else 1
         factor = max(1.1 * doubt, polarised)
-        fed_v = source.headroom.outlook_v(volts, factor) if source_to_come else volts
+        outlook_v = source.headroom.outlook_v(volts, factor) if source_to_come else None
         ohms = [doubt * each for each in self.pack.ohms]
         ending = target.mode == CHARGE and source.is_ending()
-        wanted_a = self._policy.choke_amps(volts, fed_v, ohms, polarised, target, ending)
+        wanted_a = self._policy.choke_amps(volts, outlook_v, ohms, polarised, target, ending)
         self._links.wanted_a = wanted_a
         unmeasured = self._resistance.hampers(volts, target.cell_v) and any(wanted_a)
         if unmeasured and target.mode != DISCHARGE and not self.guard.source.closed:

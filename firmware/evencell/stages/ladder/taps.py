@@ -6,6 +6,7 @@ The monitor's own test cannot move so large a capacitor, but a link does at once
 import time
 
 from evencell.safety.faults import Trip, open_tap
+from evencell.stages.ladder.bridges import LEAST_PROBED_V
 from evencell.timing import cell_ms
 
 TYPE_CHECKING = False
@@ -75,7 +76,6 @@ class TapPulse:
         self._drive_v: float = _PUSH_A * board["link"]["loop_ohm"]
         self._diodes_v: float = 2 * board["link"]["diode_v"]
         self._links = len(monitor.volts) - 1
-        self._moved_v: list[float] = []  # how far the last pulse left each cell's voltage
         self.restart()
 
     def restart(self) -> None:
@@ -97,14 +97,14 @@ class TapPulse:
         """Test the taps with link k. It trips only on the same finding twice, to reject noise."""
         trip = self._pulse(k, duties)
         again = trip and self._pulse(k, duties)
-        if trip and again and trip.name == again.name and not _together(self._moved_v):
+        if trip and again and trip.name == again.name:
             raise trip
 
     def _pulse(self, k: int, duties: list[float]) -> "Trip | None":
         bridges = self._bridges
         before_v = self._paused_v([])
         lower_v, upper_v = before_v[k : k + 2] or (0, 0)
-        if min(lower_v, upper_v) < 1:  # the monitor will say why
+        if min(lower_v, upper_v) < LEAST_PROBED_V:  # the monitor will say why
             bridges.switch(duties)
             return None
         push_v = self._drive_v + bridges.dead_share * (lower_v + upper_v + self._diodes_v)
@@ -113,8 +113,10 @@ class TapPulse:
         time.sleep_us(_SETTLE_US)
         pushed_v = self._monitor.sample_v()
         after_v = self._paused_v(duties)
-        moved_v = self._moved_v = [now - was for now, was in zip(after_v, before_v)]
+        moved_v = [now - was for now, was in zip(after_v, before_v)]
         bridges.resume()
+        if _together(moved_v):
+            return None
         if moved_v and max(map(abs, moved_v)) > _STAYED_V:
             return open_tap(_loose_tap(moved_v))
         for n, other in ((k, k + 1), (k + 1, k)) if pushed_v else ():
