@@ -41,7 +41,7 @@ class _LazyCommands(Mapping[str, Any]):
     def __getitem__(self, name: str) -> Any:
         module = importlib.import_module(f"host_sim.{_MODULES[name]}")
         group = typer.main.get_group(module.app)
-        command: Any = group.commands.get(name, group)  # or it has subcommands, as `cell` does
+        command: Any = group.commands.get(name, group)  # the group itself, for one such as `cell`
         command.name = name
         for each in (command, *getattr(command, "commands", {}).values()):
             each.rich_markup_mode = None

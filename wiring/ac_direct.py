@@ -7,10 +7,10 @@ from wiring.sensors import LOGIC_V, gp
 from wiring.sheet import Point, Sheet, ohms, si
 
 BOARD = "ac-direct"
-# The regulator's parts, which harness/spice builds too.
+# The current regulator's parts, which harness/spice builds too.
 INTEGRATOR_OHM, INTEGRATOR_F, GATE_OHM = 680.0, 1e-9, 47.0
 AMPLIFIER_V, BACK_OFF_OHM = 5.0, 1e6
-WATCH_OHM, WATCH_DIODE_V = 10e3, 0.55  # the pull-up and the diode that watch Q1's drain
+WATCH_OHM, WATCH_DIODE_V = 10e3, 0.55  # the pull-up and diode that watch the MOSFET Q1's drain
 
 
 def connections(board: Board) -> pins.Connections:
@@ -144,7 +144,7 @@ def _regulator(board: Board) -> Sheet:
 
 
 def _headroom_watch(s: Sheet, at: Point, headroom_v: float) -> None:
-    """Draw the comparator at `at`. STARVED is high while Q1's drain is under the headroom."""
+    """Draw the comparator at `at`. STARVED is high while Q1's drain is under `headroom_v`."""
     x, y = at
     s.amplifier(at, "MCP6561")
     s.net((x + 2, y), "STARVED")

@@ -6,7 +6,7 @@ from wiring.sensors import gp
 from wiring.sheet import Sheet, ohms, si
 
 BOARD = "npc"
-_DIVIDER_OHM = 10e3  # the lower resistor
+_DIVIDER_OHM = 10e3  # the lower resistor of a voltage divider
 _TRIP_GAIN = 0.1
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from host_sim.inputs.boards import Board
 
-# For each key of [pins]: the direction, and what it joins. A list of pins has a list of those.
+# For each key of [pins]: the direction, and what the pin joins (a list, for a list of pins).
 Connections = Mapping[str, tuple[str, str | list[str]]]
 
 _GROUND_PINS = range(3, 29, 5)

@@ -1,19 +1,19 @@
 """The protector: detectors on every cell, and the latches that drive the second relays.
 
-A block is a run of cells that powers its own detectors and latches, from B- to B+.
+A block is a run of cells that powers its own detectors and latches, from its ends B- and B+.
 """
 
 from host_sim.inputs.boards import Board
 from host_sim.plants.protector import RELEASE
 from wiring.sheet import Point, Sheet, ohms, si
 
-_REFERENCE_V, _LOW_V = 1.25, 0.9  # the second lies under any cell's under_v
+_REFERENCE_V, _LOW_V = 1.25, 0.9  # _LOW_V lies under any cell's under_v
 _LOWER_OHM, _REFERENCE_OHM = 200e3, 2e6
-_TIMER_F_PER_S = 220e-9 / 1.23  # the TPS3808 charges CT with 220 nA, up to 1.23 V
-_BLOCK_V = 30  # the TPS709's most
+_TIMER_F_PER_S = 220e-9 / 1.23  # the TPS3808 timer charges its CT pin with 220 nA, up to 1.23 V
+_BLOCK_V = 30  # the highest input voltage of the TPS709 regulator
 
 # Worst errors from 0 to 50 C, as shares.
-_REFERENCE_ERROR = 0.0005 + 25 * 20e-6  # LT1389B
+_REFERENCE_ERROR = 0.0005 + 25 * 20e-6  # the LT1389B voltage reference
 _RESISTOR_ERROR = 0.001 + 25 * 10e-6 + 0.00025  # tolerance, drift, and half of the rounding
 _INPUT_ERROR = 1.5e-3 / _REFERENCE_V  # the amplifier's offset and bias, and the wires' drop
 
@@ -143,7 +143,7 @@ def _latches(delay_s: float, blocks: int, has_load: bool) -> Sheet:
 
 
 def _latch(s: Sheet, y: float, delay_s: float, nets: tuple[str, str, str, str]) -> None:
-    """`nets` are the alarm, the latch's output, its inverse, and what releases it."""
+    """`nets` are the alarm, the latch's output, that output's inverse, and the latch's release."""
     alarm, allowed, stopped, release = nets
     s.net((1, y), alarm, "left")
     s.part("R", (1, y), (3.5, y), "1 MΩ")

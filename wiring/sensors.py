@@ -5,13 +5,13 @@ from math import ceil
 from host_sim.inputs.boards import Board
 from wiring.sheet import Point, Sheet, ohms
 
-INA240_GAIN = 20  # of the A1
+INA240_GAIN = 20  # of the current-sense amplifier's A1 version
 LOGIC_V = 3.3
 MIDDLE_V = LOGIC_V / 2
 
 _HARDWARE_TRIP = 1.07  # the guard's trip current, as a multiple of the firmware's
 _MONITOR_SUPPLY_V = 24
-_INA226_PINS = ("GND", "VS", "SDA", "SCL")  # also the order in which they strap its address
+_INA226_PINS = ("GND", "VS", "SDA", "SCL")  # the order that sets the INA226's I2C address
 
 
 def gp(board: Board, key: str) -> str:
@@ -56,7 +56,7 @@ def ina240(s: Sheet, at: Point, shunt: str, out: str, reference: str = "") -> No
 
 
 def fast_current(s: Sheet, at: Point, shunt: str, pin: str, reference: str = "") -> None:
-    """An INA240 that feeds the guard's CURRENT and an ADC pin."""
+    """An INA240 current-sense amplifier that feeds the guard's CURRENT net and an ADC pin."""
     x, y = at
     ina240(s, at, shunt, "", reference)
     s.wire((x + 3.5, y), (x + 6.5, y))
@@ -67,7 +67,7 @@ def fast_current(s: Sheet, at: Point, shunt: str, pin: str, reference: str = "")
 def buffered_divider(
     s: Sheet, at: Point, amplifier: str, net: str, volts: float, lower_ohm: float
 ) -> None:
-    """A reference voltage from 3V3. `at` is the amplifier's."""
+    """A reference voltage from 3V3. `at` is the amplifier's position."""
     x, y = at
     s.amplifier(at, amplifier)
     feedback = ((x, y + 0.5), (x - 0.5, y + 0.5), (x - 0.5, y + 1.5), (x + 2, y + 1.5))
@@ -81,7 +81,7 @@ def buffered_divider(
 
 
 def window(s: Sheet, at: Point, zero_v: float, v_per_a: float, trip_a: float) -> None:
-    """The divider for the guard's comparators, just outside the firmware's own trip."""
+    """The divider that sets the guard's comparators just beyond the firmware's trip current."""
     x, y = at
     trip_a *= _HARDWARE_TRIP
     high_v = zero_v + trip_a * v_per_a
@@ -95,7 +95,7 @@ def window(s: Sheet, at: Point, zero_v: float, v_per_a: float, trip_a: float) ->
 
 
 def ina226(s: Sheet, at: Point, address: int, shunt: str, nets: tuple[str, str, str, str]) -> None:
-    """Draw an INA226. `nets` are its ground, its supply, SDA and SCL."""
+    """Draw an INA226 current and voltage sensor. `nets` are its ground, its supply, SDA and SCL."""
     left = [("IN+", f"{shunt}+"), ("IN-", f"{shunt}-"), ("A1", nets[address >> 2 & 3])]
     left += [("A0", nets[address & 3]), ("VBUS", nets[0])]
     s.chip(at, f"INA226 at 0x{address:02x}", left, list(zip(_INA226_PINS, nets, strict=True)), 3)
@@ -126,7 +126,7 @@ def thermistor(s: Sheet, at: Point, board: Board, nets: tuple[str, str, str], pl
 
 
 def monitor(board: Board, taps: str) -> Sheet:
-    """The LTC6811 chain. Its inputs come from the nets `taps` 0 and up."""
+    """The chain of LTC6811 cell monitors. Its input nets are named `taps` plus a number from 0."""
     s = Sheet("Cell monitor")
     left = [("VCC1, EN1", "3V3"), ("INA", gp(board, "cs")), ("INB", gp(board, "sck"))]
     left += [("INC", gp(board, "mosi")), ("OUTD", gp(board, "miso")), ("GND1", "GND")]

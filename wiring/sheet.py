@@ -15,8 +15,8 @@ Side = Literal["left", "right", "top", "bottom"]
 ChipPin = tuple[str, str]  # its name, and its net or "" for a drawn wire
 
 _NET_COLOUR = "#0b4f9e"
-_LINE = 0.42  # of text, in grid units
-_NUDGE = 0.08  # schemdraw sets text about this far up and to the right
+_LINE = 0.42  # the height of a line of text, in grid units
+_NUDGE = 0.08  # schemdraw sets text about this many grid units up and to the right
 _KINDS: dict[str, Callable[[], Any]] = {
     "R": elm.ResistorIEC,
     "C": elm.Capacitor,
@@ -114,7 +114,10 @@ class Sheet:
     def mosfet(
         self, drain: Point, label: str, gate_net: str = "", upside_down: bool = False
     ) -> Point:
-        """Draw a MOSFET with its source 2 below the drain, or 2 above. Returns the gate's point."""
+        """Draw a MOSFET, and return its gate's point.
+
+        The source is 2 grid units below the drain, or 2 above if `upside_down`.
+        """
         symbol = elm.NMos(diode=True).scale(1.2)
         gate = self._place(
             symbol.flip() if upside_down else symbol, drain, "gate", "drain", "source"
@@ -125,14 +128,14 @@ class Sheet:
         return gate[0]
 
     def amplifier(self, at: Point, label: str) -> None:
-        """The inverting input is 0.5 above `at`, the other 0.5 below, and the output 2 along."""
+        """In grid units from `at`: the - input is 0.5 up, the + input 0.5 down, output 2 right."""
         x, y = at
         out = self._place(elm.Opamp().scale(0.8), at, "out", "in1", "in2")[0]
         self.wire(out, (x + 2, y))
         self.text((x + 1.2, y - 0.9), label, "bottom")
 
     def gate(self, kind: Literal["and", "or", "nor"], at: Point, label: str) -> None:
-        """The inputs are 0.5 above and below `at`, and the output is 4 along."""
+        """The inputs are 0.5 grid units above and below `at`, and the output 4 to its right."""
         x, y = at
         symbol = _GATES[kind]().scale(2).anchor("out")
         _, upper, lower = self._place(symbol, (x + 4, y), "out", "in1", "in2")

@@ -25,8 +25,8 @@ _STATES = (
     *("waiting", "precharge", "service"),
 )
 _STEP_S = 0.1  # a tick of the firmware
-_FIRST_READING_MS = 3000  # the time that the slowest monitor needs to read every input after a boot
-_CHECKS_S = 12  # the firmware gives up after 10
+_FIRST_READING_MS = 3000  # for the slowest cell monitor to read every input after a boot
+_CHECKS_S = 12  # the firmware gives up on its start-up checks after 10 s
 _RELAY_S = 0.05  # for the slowest contacts to open
 _RECONNECT_S = 5
 _FIRST_LOOK_S = 0.02
@@ -195,7 +195,7 @@ class Bench:
     def wait_for(self, state: str, limit_s: float = 60) -> Record:
         """Returns the status once the rig is in this state, or has just passed through it.
 
-        Raises TimeoutError after `limit_s`, or as soon as another fault has latched.
+        Raises TimeoutError after `limit_s`, or as soon as a fault latches instead.
         """
         if state not in _STATES:
             raise InputError(f"no state is named {state!r}; {suggest(state, _STATES)}")
@@ -215,13 +215,13 @@ class Bench:
         return status
 
     def records(self, quiet_s: float = 0) -> Iterator[Record]:
-        """Yield the firmware's unsolicited records, until it has been silent for over `quiet_s`."""
+        """Yield the firmware's unsolicited records, until the Pico is silent for over `quiet_s`."""
         return self.console.records(quiet_s)
 
     def poll(self, period_s: float) -> list[Record]:
         """Return the unsolicited records since the last poll. The Pico streams every `period_s`.
 
-        It waits only a moment, and raises Disconnected once the Pico has fallen silent.
+        The call waits only a moment, and raises Disconnected once the Pico has fallen silent.
         """
         console, cable = self.console, self.console.cable
         console.take_in(cable.read(period_s) if isinstance(cable, SimulatedCable) else cable.read())
@@ -240,7 +240,7 @@ class Bench:
         return self.console.cable.simulation
 
     def inject(self, fault: str, cell: int | None = None) -> None:
-        """Inject a fault from `evencell list`. A fault of one cell defaults to the top cell."""
+        """Inject a fault from `evencell list`. For a cell's fault, `cell` defaults to the top."""
         from host_sim.inputs.scenario import Event
         from host_sim.run import events
 

@@ -44,7 +44,7 @@ def to_port(name: str) -> Cable:
 def to_shared_port(name: str) -> Cable | None:
     """Connect through the program that shares the port. Returns None if there is none.
 
-    The timeout is twice that program's own, so that it is the first to give up on a silent Pico.
+    The timeout is twice that program's own, so that program gives up on a silent Pico first.
     """
     timeout_s = 2 * (_VIRTUAL_TIMEOUT_S if "://" in name else _TIMEOUT_S)
     connection = handshake.connect(name, timeout_s)

@@ -82,7 +82,7 @@ class Console:
                     yield record
             elif self._buffer.endswith(b">>> ") and not self.synced:
                 if self._rebooted:
-                    return  # it has no main.py
+                    return  # the Pico has no main.py
                 self._buffer = b""
                 if not self._at_repl:
                     self._at_repl = True

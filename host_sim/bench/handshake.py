@@ -1,8 +1,8 @@
 """How a client finds the program that shares a Pico's port, and how each proves who it is.
 
 That program listens on loopback, which any user and any web page can reach. So it writes two random
-secrets to a file that only this user can read. A client must send the first before anything else,
-and accepts only the second in reply, because a file left by a crash may name a TCP port that
+secrets to a file that only this user can read. A client must send the first secret before anything
+else, and accepts only the second in reply, because a file left by a crash may name a TCP port that
 another program now uses.
 """
 
@@ -55,7 +55,7 @@ class Listener:
             ) from None
 
     def answer(self, first_line: bytes) -> bytes:
-        """Return the second secret if the line is the password, and nothing otherwise."""
+        """Return the second secret if the line is the first secret, and nothing otherwise."""
         known = secrets.compare_digest(first_line, self._address.password.encode())
         return f"{self._address.answer}\n".encode() if known else b""
 

@@ -8,9 +8,10 @@ from typing import Any
 
 from host_sim.run.telemetry import AT_REST, Record
 
-# A cell is being balanced if its current is this far from the median cell's. Less may be noise.
+# A cell is being balanced if its current differs from the median cell's by more than both of these.
+# Less may be noise.
 _BALANCING_MA, _BALANCING_SHARE = 30, 0.02
-_LONGEST_S = 200 * 3600  # no time left is shown if a whole charge would take longer than this
+_LONGEST_S = 200 * 3600  # the time left is not shown if a whole charge would take longer than this
 _NOT_MOVING = (*AT_REST, "waiting", "checks", "testing", "float", "balance")
 
 

@@ -49,7 +49,7 @@ class _Client:
         return line
 
     def tell(self, record: Record) -> None:
-        """Queue a record for this client. One that has stopped reading loses only samples."""
+        """Queue a record for this client. A client that has stopped reading loses only samples."""
         if record["event"] != "sample" or (self.stream_ms and len(self.unsent) < _MOST_UNSENT):
             self.unsent += json.dumps(record).encode() + b"\n"
 

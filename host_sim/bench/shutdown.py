@@ -13,7 +13,7 @@ _closers: list[Callable[[], None]] = []
 def watch(close: Callable[[], None]) -> None:
     _closers.append(close)
     if threading.current_thread() is not threading.main_thread():
-        return  # only that thread may set a handler
+        return  # only the main thread may set a handler
     # By default these signals end Python at once, without running `finally` or atexit.
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
@@ -28,6 +28,6 @@ def forget(close: Callable[[], None]) -> None:
 
 @atexit.register
 def _close_all() -> None:
-    with ExitStack() as stack:  # one that fails does not hold up the next
+    with ExitStack() as stack:  # a close() that fails does not hold up the next
         for close in _closers:
             stack.callback(close)

@@ -66,7 +66,7 @@ def set_(device: str, key: str, value: str, save: bool = False) -> None:
         raise InputError(f"the value must be one number or word, not {value!r}")
     key = key.lower()
     with _connect(device) as bench:
-        if not key.startswith("cal.") and value.lower() != "default":  # those may not be listed
+        if not key.startswith("cal.") and value.lower() != "default":  # cal. keys may not be listed
             _known(key, _settings(bench))
         bench.set(key, value)
         if save:

@@ -13,7 +13,7 @@ from host_sim.loader import Firmware
 _READINGS = 5
 _LEAST_SHARE = 0.2  # a gain from a reading under this share of the span would be mostly noise
 _SINGLE_CELL_SPAN_V = 5
-_INA226_GAIN, _INA226_OFFSET_V = 0.001, 0.0075  # a bus input's worst (TI, SBOS547)
+_INA226_GAIN, _INA226_OFFSET_V = 0.001, 0.0075  # a bus input's worst errors (TI, SBOS547)
 _METER_ERROR = 0.003
 _BOUNDS = Firmware().module("evencell.config.calibration")
 
@@ -41,7 +41,7 @@ def _natural(name: str) -> tuple[str, int, str]:
 def correction(
     name: str, channel: Channel, meter: float, old: Mapping[str, float]
 ) -> tuple[str, float]:
-    """A meter reading of 0 sets the zero, and any other the gain: true = (raw - zero) gain."""
+    """A meter reading of 0 sets the zero, and any other the gain: true = (raw - zero) * gain."""
     zero, gain = old.get(f"cal.{name}.zero", 0), old.get(f"cal.{name}.gain", 1)
     seen = f"{name}: the Pico reads {channel.value:.4g} {channel.unit} and the meter {meter:g}"
     if meter == 0:

@@ -21,7 +21,7 @@ _CHUNK_BYTES = 6144
 _OLDEST = (1, 25)  # in older versions, a flash write hangs once core 1 has been used
 _MPY_VERSION, _MPY_SUBVERSION, _ARMV6M = 6, 3, 4
 
-# An expression for the Pico, whose value check_micropython() takes.
+# An expression for the Pico to evaluate. check_micropython() takes the result.
 IDENTITY = (
     "[(tuple(i.version), getattr(i, '_machine', '?'), getattr(i, '_mpy', 0))"
     " for i in [__import__('sys').implementation]][0]"

@@ -12,9 +12,10 @@ from host_sim.run.telemetry import Record
 
 VERSION = 1
 _JITTER_S = 0.35  # a sample may wait a few ticks for its turn
-LEARNED = ("doubt_est", "ah_est", "mohm_est")  # the ends of their columns' names
+LEARNED = ("doubt_est", "ah_est", "mohm_est")  # suffixes of the columns for a cell's estimates
 
-# For each cell, from 0: its uncertainty in percentage points, its ampere-hours and its milliohms.
+# For each cell, from 0: its charge's uncertainty in percentage points, its capacity in Ah and its
+# resistance in milliohms.
 Learned = dict[int, tuple[float, float, float]]
 
 
@@ -36,7 +37,7 @@ def _in_units(series: int, doubt_bp: int, mah: int, uohm: int) -> tuple[float, f
 class LogWriter:
     """Writes each row to disk as it comes. The time continues across a reset of the Pico.
 
-    Another program may have asked for faster samples. Only one in each `period_s` becomes a row.
+    Another program may have asked for faster samples. Only one sample per `period_s` becomes a row.
     """
 
     def __init__(self, path: Path, status: Record, period_s: float = 0) -> None:

@@ -1,4 +1,4 @@
-"""The report of a bench log, with a simulation of the same start over it if asked."""
+"""The report of a bench log, overlaid if asked with a simulation from the same start."""
 
 import json
 import tempfile
@@ -43,7 +43,7 @@ def _longest_run(log: Log) -> tuple[str, int, int]:
 
 
 def simulate_like(log: Log, board: str | Path | None) -> tuple[float, Result]:
-    """Simulate the log's longest run from its estimated charges. Returns its start and result."""
+    """Simulate the log's longest run from its estimated charges. Returns (start time, result)."""
     mode, first, last = _longest_run(log)
     time_s, name = log.numbers["time_s"], log.words["board"][0]
     board = board or next((found.path.resolve() for found in boards_named(name)), name)

@@ -65,7 +65,7 @@ class Emulated:
 class Averaged:
     """Runs the firmware's source and the scenario's board, whatever was deployed to the flash.
 
-    There is no MicroPython in it. Its prompt is there only so that Ctrl-D can follow a Ctrl-C.
+    There is no MicroPython in it. Its REPL prompt is there only so that Ctrl-D can follow a Ctrl-C.
     """
 
     longest_slice_s, shortest_slice_s = 1.0, 0.01

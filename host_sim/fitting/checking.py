@@ -20,8 +20,8 @@ def check(
 ) -> dict[str, Any]:
     """Replay the log through the plant's cell and the gauge, and return their errors.
 
-    `start_error` and `offset_a` affect only the gauge. It starts from the true state of charge,
-    unless `from_s` boots it on the readings at that time.
+    `start_error` and `offset_a` affect only the gauge. The gauge starts from the true state of
+    charge, unless `from_s` boots it on the readings at that time.
     """
     _refuse_a_misfit(profile, log, start_error, from_s)
     truth = find_truth(profile, log, start_soc)

@@ -168,7 +168,7 @@ def _three(flag: str, text: str) -> tuple[str, ...]:
 
 
 def _protect(out: Path, plot: Path, logs: list[Path], like: str | None) -> None:
-    """Refuse an --out that would overwrite a file other than a profile, or the user's limits."""
+    """Refuse an --out that would overwrite the user's limits, or a file that is not a profile."""
     if plot == out or plot.resolve() in map(Path.resolve, logs) or out.is_dir():
         raise InputError(f"--out: {out}: name a file that ends in .toml")
     if not out.is_file() or not out.stat().st_size:

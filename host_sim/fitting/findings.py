@@ -11,7 +11,7 @@ from host_sim.logs.log import Log
 
 _REST_S = 600  # long enough to show the open-circuit voltage
 _HELD_C_RATE = 0.25
-_WIDEST_POINTS = 15  # between rests
+_WIDEST_POINTS = 15  # percentage points of charge between rests
 # A fit is poor if its RMS error exceeds both of these shares.
 _POOR_FIT = 0.004  # of the cell's voltage
 _POOR_DROP = 0.2  # of the gap between the logged voltage and the open-circuit voltage

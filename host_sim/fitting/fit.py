@@ -24,14 +24,14 @@ from host_sim.logs.direction import large_steps
 from host_sim.logs.log import Log
 from host_sim.plants.cell import coldness
 
-# In percent, and closest at the ends, where a cell changes fastest.
+# States of charge in percent, closest at the ends, where a cell changes fastest.
 _CURVE_POINTS = (0, 0.5, 1, 2, 3, 4, 6, 8, 10, 12.5, *range(15, 96, 5), 97, 98, 99, 99.5, 100)
 _OHM_POINTS = (0, 2, 5, 10, 15, 20, 27.5, 35, 50, 65, 80, 90, 95, 98, 100)
 _LEAST_EFFECT_V = 0.0004
 _LEAST_SERIES = 0.1
 _SEARCH_ROWS = 4000
 LEAST_SPREAD_K = 8  # between temperatures at the same charge
-_LEAST_OVERLAP = 0.2  # the share of the range that must be logged both ways, or at two temperatures
+_LEAST_OVERLAP = 0.2  # share of the charge range to be logged both ways, or at two temperatures
 # The bounds of the nonlinear parameters, which solver.py calls the shape.
 _ACTIVATION_K = (100, 7000)
 _RANGES = {
@@ -53,7 +53,7 @@ def fit_circuit(
 ) -> Fit:
     """`span_pct` is the state of charge at the emptiest and the fullest that any log reaches.
 
-    `assumed_k` is the activation to use if the logs are all at one temperature.
+    `assumed_k` is the Arrhenius activation temperature to use if the logs share one temperature.
     """
     names = ", ".join(str(log.path) for log in logs)
     if not any(large_steps(log.amps).any() and np.ptp(log.charge_ah) for log in logs):
@@ -164,7 +164,7 @@ def _least_ohm(logs: list[Log]) -> float:
 
 
 def _overlap(rows: Samples, values: Column, least: float) -> bool:
-    """Whether enough of the range of charge was logged with values at least this far apart."""
+    """Whether enough of the range of charge was logged with `values` at least `least` apart."""
     bands = np.floor(19.99 * (rows.soc_pct - rows.soc_pct.min()) / np.ptp(rows.soc_pct))
     spreads = [np.ptp(values[bands == band]) for band in np.unique(bands)]
     return bool(np.mean(np.array(spreads) >= least) >= _LEAST_OVERLAP)

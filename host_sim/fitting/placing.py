@@ -8,7 +8,7 @@ from host_sim.logs.log import Log
 
 _TAUS_S = np.array([20.0, 300.0])
 _RESTED_V = 0.01  # how far a first voltage may lie off the curve
-_STEEP_PCT = 2  # a rested voltage is trusted if that error is worth less charge than this
+_STEEP_PCT = 2  # a rested voltage is trusted if _RESTED_V is worth less charge than this
 
 
 def start_pct(log: Log, capacity_ah: float, points: Column, ocv_v: Column) -> float:

@@ -16,7 +16,7 @@ SETTLED_S = 1800
 _LONGEST_TICK_MS = 3_600_000  # the gauge's clock wraps
 _END = 0.05  # of full charge
 _CHARGE_S, _TAIL_C_RATE = 600, 0.06
-_NO_IDEA = 4000  # a filter's doubt of 40 points, as gauge/kept.py stores it
+_NO_IDEA = 4000  # an uncertainty of 40 percentage points, as gauge/kept.py stores it
 _FIRMWARE = Firmware()
 
 Profile = dict[str, Any]

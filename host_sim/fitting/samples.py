@@ -29,7 +29,7 @@ class Samples:
     cold: Column  # 1/T - 1/298.15 K
     weights: Column
     shares: Column  # the interpolation weight of each point of a resistance table
-    pairs: Column  # for each time constant and point, the voltage of a pair with one ohm there
+    pairs: Column  # for each time constant and point, the voltage of an RC pair of one ohm there
     lagging_a: Column  # the current through a low-pass filter, for each of LAG_TAUS_S
     leans: Column  # the hysteresis state h, for each of WIDTHS_PCT
 

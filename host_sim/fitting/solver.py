@@ -17,7 +17,7 @@ from host_sim.fitting.samples import LAG_TAUS_S, TAUS_S, WIDTHS_PCT, Index, Samp
 
 LEAST_RISE_V = 1e-4  # from each point of the curve to the next
 _END_SLOPE = 0.2  # the least slope at the curve's ends, as a share of its mean slope
-# Regularisation weights: on the curve's bends, on changes in resistance, and on a pair's drop.
+# Regularisation weights: on the curve's bends, on changes in resistance, and on an RC pair's drop.
 _BEND_COST, _CHANGE_COST, _PAIR_COST = 0.01, 0.001, 0.001
 _USUAL_MISS_V, _USUAL_MISS = 0.005, 0.5  # the typical residual: at rest, and as a share of the drop
 _WORTH = 0.99  # an extra circuit element must bring the error down to this share
@@ -25,18 +25,18 @@ USUAL_K = 3000  # a typical Arrhenius activation temperature, in kelvin
 _ACTIVATION_COST_V = 0.001  # the penalty for an activation of twice USUAL_K
 _LAG_COST_V = 0.005  # the penalty for a surface charge that is a full charge from the mean
 
-# A name that ends in _k is an activation. Without bend_a there is no transfer, without lag_tau_s no
-# diffusion, and without width_pct no hysteresis.
+# A name that ends in _k is an activation temperature. Without bend_a there is no charge transfer,
+# without lag_tau_s no diffusion, and without width_pct no hysteresis.
 Shape = dict[str, float]
 
 
 def worth_it(error_v: float, simpler_v: float, least_v: float) -> bool:
-    """True if a circuit's error beats a simpler one's by both a share and `least_v` RMS."""
+    """True if a circuit's error beats a simpler one's by both _WORTH and `least_v` RMS."""
     return bool(np.hypot(error_v, least_v) < _WORTH * simpler_v)
 
 
 def pair_k(shape: Shape, tau_s: float) -> float:
-    """A pair's activation lies between those of the fastest and the slowest."""
+    """An RC pair's activation temperature lies between the fastest pair's and the slowest's."""
     ends = [shape.get(name, shape.get("series_k", 0)) for name in ("fast_k", "slow_k")]
     return float(np.interp(np.log(tau_s), np.log([TAUS_S[0], TAUS_S[-1]]), ends))
 
@@ -55,7 +55,7 @@ class Solution(NamedTuple):
     error_v: float
     ocv_v: Column
     hysteresis_v: float
-    ohms: Column  # a table for the series resistance, the transfer if there is one, and each pair
+    ohms: Column  # a table each for the series resistance, any charge transfer, and every RC pair
     misses_v: Column  # the weighted residual of each row, and then of each penalty
 
 
@@ -134,7 +134,7 @@ class Problem:
         )
 
     def _system(self, shape: Shape, pairs: list[int]) -> Column:
-        """A column for each unknown, in volts, and last the voltage that they must add up to.
+        """A column for each unknown, in volts, and a last column with the voltage they must sum to.
 
         A pair's voltage is scaled for the present temperature, which changes far more slowly.
         """
@@ -149,15 +149,15 @@ class Problem:
             surface_pct = (
                 surface_pct + lag_s(shape, rows.soc_pct) * lagging_a / 36 / self._capacity_ah
             )
-        # The curve's unknowns are its first voltage and its rises, which keeps it rising.
+        # The curve's unknowns are its first voltage and its rises, so the curve cannot fall.
         inner = np.ones(len(points) - 2)
         ramps = (surface_pct[:, None] - points[:-1]) / np.diff(points)
         ramps = ramps.clip(np.r_[-np.inf, 0 * inner], np.r_[inner, np.inf])
         lean = 0 * rows.amps
         if "width_pct" in shape:
             lean = _between(rows.leans, WIDTHS_PCT, shape["width_pct"])
-        # A cold cell may rest off the curve. This term absorbs that, so that no RC pair is fitted
-        # to it. It is not written to the profile.
+        # A cold cell may rest off the curve. This term absorbs the offset, so that no RC pair is
+        # fitted to it. The term is not written to the profile.
         warmth = 2000 * rows.cold * thermal
         series_a = [factor("series_k") * rows.amps]
         if bend_a := shape.get("bend_a"):
@@ -182,7 +182,7 @@ class Problem:
         return np.vstack([system, costs])
 
     def _costs(self, series: int, pairs: int) -> Column:
-        """The regularisation rows. They favour a smooth curve, even and small drops."""
+        """The regularisation rows. They favour a smooth curve, even resistances and small drops."""
         widths, each = np.diff(self.points), np.eye(self.samples.shares.shape[1])
         bends = np.diff(np.diag(1 / widths), axis=0) * np.minimum(widths[1:], widths[:-1])[:, None]
         even = _CHANGE_COST * np.diff(each, axis=0)

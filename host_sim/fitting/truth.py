@@ -11,7 +11,7 @@ from host_sim.logs.log import Log
 
 _END = 0.03  # of full charge: this near to an end of the curve, the cell is at that end
 _TAPERED_C_RATE = 0.1  # a charge that is stronger than this has not filled the cell yet
-_COLD_C, _HEAVY_C_RATE = 15, 1.25  # beyond these, a cell reaches its cutoff with charge left in it
+_COLD_C, _HEAVY_C_RATE = 15, 1.25  # a colder or harder discharge cuts off with charge left
 _CUTOFF = 1.01  # of the curve's lowest voltage
 _SAME_CAPACITY = 0.05
 
@@ -55,7 +55,7 @@ def _start_note(soc: float, origin: str) -> str:
 
 
 def _ends(profile: Profile, log: Log) -> tuple[list[int], list[int]]:
-    """Return the rows at which the cell is alternately full and empty, and a 1 or a 0 for each."""
+    """The rows at which the cell is alternately full and empty, and for each 1 (full) or 0."""
     model = cell_model(profile)
     own_v = log.volts - model.series_ohm * np.minimum(0, log.amps)
     tapered = log.amps <= _TAPERED_C_RATE * profile["capacity_ah"]
@@ -71,7 +71,7 @@ def _ends(profile: Profile, log: Log) -> tuple[list[int], list[int]]:
 
 
 def _visits(full: Mask, empty: Mask) -> list[NDArray[np.intp]]:
-    """The rows at either end, grouped until the other end is reached."""
+    """The rows at which the cell is full or empty, in a new group whenever it changes ends."""
     rows = np.flatnonzero(full | empty)
     return np.split(rows, np.flatnonzero(np.diff(full[rows])) + 1) if len(rows) else []
 

@@ -19,7 +19,7 @@ def soc_pct_at(profile: Profile, volts: float) -> float:
 
 
 def settled_ohm(profile: Profile, capacity_ah: float) -> float:
-    """Of one cell at half charge, once its RC pairs have filled."""
+    """The resistance of one cell at half charge, once its RC pairs have filled."""
     parts = [*profile["rc"], *([profile["transfer"]] if "transfer" in profile else [])]
     tables = [profile["curve"]["r0_ohm"], *(part["r_ohm"] for part in parts)]
     ohms = sum(np.interp(50, profile["curve"]["soc_pct"], table) for table in tables)

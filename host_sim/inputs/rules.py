@@ -1,7 +1,7 @@
 """Run the firmware's rules on a file, and find all of its errors instead of the first.
 
-A key that breaks its own rule has no value for the checks that span several keys. They run with
-stand-ins from across that key's range, and an error counts only if it is the same with every one.
+A key that breaks its own rule has no value for the checks that span several keys. Those run with
+stand-in values from across that key's range, and an error counts only if every stand-in gives it.
 """
 
 import re
@@ -123,7 +123,7 @@ class _Search:
         schema, share = self._schema, self._pass.share
         self._pass.doubted.add(key)
         if key == "version":
-            return 1  # a newer one would end the checks
+            return 1  # a newer version would end the checks
         if isinstance(rule, schema.Optional):
             return self._stand_in(rule.rule, key)
         if isinstance(rule, schema.Table):

@@ -82,7 +82,7 @@ class Wiring(_Table):
 
 
 class Source(_Table):
-    """A DC supply. `power_pct` is the share of its power that it has, as a repeating pattern."""
+    """A DC supply. `power_pct` is the available share of its full power, a repeating pattern."""
 
     power_pct: Annotated[list[Percent], Field(min_length=1)] = [100]
     step_s: Annotated[float, Field(ge=0.001, le=1e8)] = 60
@@ -104,7 +104,7 @@ class Day(_Table):
 
 
 class Weather(_Table):
-    """The days repeat. Their hours are the cells' own."""
+    """The days repeat. Their hours pass faster by the board's `battery.speed_up`."""
 
     start_h: Annotated[float, Field(ge=0, lt=24)] = 0
     days: list[Day] = []
@@ -189,7 +189,7 @@ class Scenario(_Table):
 
 
 def parse(data: dict[str, Any], path: Path, flags: dict[str, str]) -> Scenario:
-    """`flags` names the command-line flag behind each key that one replaced."""
+    """`flags` names the command-line flag behind each key that a flag replaced."""
     version = data.get("version")
     if type(version) is int and version > VERSION:
         raise InputError(f"{path}: version: {version} needs a newer evencell than this one")

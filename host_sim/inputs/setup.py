@@ -44,7 +44,7 @@ class Setup:
         """The simulated rig's value for a key such as "line.source_ohm".
 
         A key that the scenario leaves out gets a flawless value if the scenario says `ideal`. Else
-        it gets one typical of a built rig, or the board file's if that states a larger flaw.
+        it gets a value typical of a built rig, or the board file's if that states a larger flaw.
         """
         table, name = key.split(".")
         given = getattr(getattr(self.scenario, table), name)

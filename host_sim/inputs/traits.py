@@ -17,19 +17,19 @@ class Reach(NamedTuple):
 
 @dataclass(frozen=True)
 class Traits:
-    """A stage's traits. The defaults suit a plain DC source. Each float is the string's voltage."""
+    """A stage's traits. The defaults suit a plain DC source. A float argument is pack voltage."""
 
     limits: Callable[[Board, float], list[Reach]] = lambda _board, _pack_v: []
     # The share of the time for which the current flows.
     duty: Callable[[Board, float], float] = lambda _board, _pack_v: 1
-    # If so, the mean capacity sets the charging time, and not the largest.
+    # If the cells share charge, the mean capacity sets the charging time, and not the largest.
     shares_charge: Callable[[Board], bool] = lambda _: False
     warnings: Callable[[Board], list[str]] = lambda _: []
     usual: Mapping[str, float] = field(default_factory=dict)  # in place of those in usual.py
 
 
 def stage_module(stage: str, name: str) -> Any:
-    """That file of the stage's folder, or None if it has none."""
+    """The module `name` in the stage's folder, or None if there is no such module."""
     module = f"host_sim.rigs.{stage.replace('-', '_')}.{name}"
     return importlib.import_module(module) if importlib.util.find_spec(module) else None
 

@@ -12,7 +12,7 @@ class Default(NamedTuple):
 
 
 DEFAULTS = {
-    "line.source_ohm": Default(0.35, 0),  # 8 % regulation, with the fuse
+    "line.source_ohm": Default(0.35, 0),  # a transformer's 8 % regulation, with the fuse
     "line.leakage_uh": Default(60, 0),
     "source.output_uf": Default(1000, 0),
     "source.response_ms": Default(50, 0),

@@ -59,7 +59,7 @@ def _levels(board: Board) -> Iterator[str]:
 
 def _currents(board: Board) -> Iterator[str]:
     if "relay" not in board["pins"]:
-        return  # it has no source
+        return  # the board has no source
     charge, most = board["charge"], reach.reach(board)
     if charge["current_a"] > _OUT_OF_REACH * most.amps:
         yield (

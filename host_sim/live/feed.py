@@ -10,7 +10,7 @@ from host_sim.live.history import History
 from host_sim.run.telemetry import AT_REST, Record
 
 _MOST_EVENTS = 200
-_LONGEST_STEP_MS = 10_000  # between two samples: after a longer one, the energy is not known
+_LONGEST_STEP_MS = 10_000  # between two samples: over a longer gap, the energy is not known
 _LEARNED = ("doubt_bp", "capacity_mah", "resistance_uohm")
 
 
@@ -25,7 +25,7 @@ class Feed:
 
     def __init__(self) -> None:
         self.history = History()
-        self.status: Record = {}  # the last, with the samples and changes of state since
+        self.status: Record = {}  # the last status, updated by later samples and changes of state
         self.modes: list[str] = []
         self.connected = False
         self._connections = 0

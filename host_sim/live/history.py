@@ -9,20 +9,20 @@ import numpy as np
 from host_sim.analysis import Column
 from host_sim.run.telemetry import Record
 
-_RECENT_ROWS = 4096  # at least these are kept whole
+_RECENT_ROWS = 4096  # at least this many are kept unthinned
 _RETIRED_ROWS = 512  # rows that move from the recent store to the thinned one at a time
 _FIRST_BLOCK = 8
 _OLDER_ROWS = 4096
 _MOST_GAPS = 200
 _MOST_NUMBERS = 40_000  # in one answer
-_POINTS = (300, 1500)  # on one line
+_POINTS = (300, 1500)  # the lower and upper limit on the points of one plotted line
 
 
 def thinned(rows: Column, block: int) -> Column:
     """Reduce each block of rows to two, at its first and last time (min-max decimation).
 
-    They hold each column's lowest and highest value, in the order in which those came. So a spike
-    outlasts any thinning.
+    The two rows hold each column's lowest and highest value, in the order in which those came. So
+    a spike outlasts any thinning.
     """
     if not 2 < block <= len(rows):
         return rows

@@ -46,7 +46,7 @@ class LiveServer(socketserver.ThreadingTCPServer):
     """`command` types a line at the console, and raises InputError if that fails."""
 
     daemon_threads = True
-    allow_reuse_address = os.name == "posix"  # on Windows it would let another program take it over
+    allow_reuse_address = os.name == "posix"  # on Windows another program could then take the port
     request_queue_size = 32
 
     def __init__(self, port: int, feed: Feed, command: Callable[[str], None]) -> None:

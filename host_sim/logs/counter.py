@@ -25,7 +25,7 @@ class Counter:
     reading_ah: Column  # the magnitude of the counter's reading
     last_digit_ah: float
     has_unit: bool
-    labelled: bool  # whether its names say that positive is charge
+    labelled: bool  # whether its columns' names say that positive is charge
 
     def scaled(self, factor: float) -> "Counter":
         return replace(

@@ -53,7 +53,7 @@ def by_labels(step_s: Column, amps: Column, labels: Column) -> Column | None:
     group = runs(loaded(amps))
     if not labelled.any():
         return None
-    # A row without a label takes that of its load, unless that load flows both ways.
+    # A row without a label takes the label of its stretch of load, unless that flows both ways.
     means = np.bincount(group, np.where(labelled, labels, 0)) / np.maximum(
         1, np.bincount(group, labelled)
     )

@@ -26,7 +26,7 @@ _CLOCK = (
     "date(and)?time(isostring)?|timestamp|(absolute|real|dpt|system|sys|unix|epoch|clock)time|date"
 )
 _STEP_TIME = "steptime|stepduration|tstep|relativetime"
-# Without their units and punctuation, the best first. An empty name is a unit alone, as in Amps.
+# Names without units and punctuation, the best first. An empty name is a unit alone, as in Amps.
 _NAMES = {
     "time": (
         "(test|total|cumulative|elapsed|run|prog|program)time|test|elapsed|programduration",

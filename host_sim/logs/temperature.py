@@ -11,7 +11,7 @@ from host_sim.logs.table import Table
 _BELIEVED_C = (-60, 150)  # an open or shorted sensor reads far outside this
 _MOST_SENSORS = 8
 _NAME = re.compile(r"(?<!at)temp(?!late|o\b|orary)|thermocouple|^t[_ ]?(cell|batt|surf|amb|env)")
-_LETTER = re.compile(r"(aux[\W_]*)?t\d*[\W_]")  # the time, unless its unit is °C, or was lost
+_LETTER = re.compile(r"(aux[\W_]*)?t\d*[\W_]")  # "t" is the time, unless its unit is °C or was lost
 _UNIT = re.compile(r"(?:[\W_]|deg(?:rees?)?)(c|f|k|celsius|fahrenheit|kelvin)\W*(?:_?\d+)?$")
 _NO_READING = re.compile(r"set|control|limit|target|delta|rise|/dt|/s\b|\bunit|coef")
 _ELSEWHERE = re.compile(r"circuit|board|pcb|fet|sink|cpu|mcu|device|station")

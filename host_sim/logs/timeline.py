@@ -17,7 +17,7 @@ from host_sim.logs.units import Unit
 
 class Timeline(NamedTuple):
     column: int
-    rows: Rows  # the whole ones, oldest first
+    rows: Rows  # those with no missing value, oldest first
     times: Column  # in `unit`
     unit: Unit
     notes: list[str]
@@ -145,7 +145,7 @@ def _restarts(chosen: Chosen, rows: Rows, times: Column, of_step: bool) -> NDArr
         early = times[1:][back] <= 2 * np.diff(times).max()
         if back.sum() < 3 or at_steps.mean() < 0.7 or not early.all():
             return np.zeros_like(back)
-    # After a short step, the next one's first row may be no earlier than that one's last.
+    # After a short step, the time may restart and yet be no lower than in that step's last row.
     if numbered.any() and back[numbered].mean() >= 0.5:
         return back | numbered
     if edges.any() and back[edges].mean() >= 0.5:

@@ -40,7 +40,7 @@ def is_value(text: str) -> bool:
 
 
 def decimal_mark(texts: Iterable[str], default: str | None) -> str | None:
-    """The mark that most of the telling numbers have. None if all its commas are as in 1,234."""
+    """The decimal mark of most unambiguous numbers. None if every comma is as in 1,234."""
     votes, doubtful = {".": 0, ",": 0}, False
     for text in (text.translate(_PLAIN) for text in texts if "." in text or "," in text):
         if _EITHER_MARK.fullmatch(text):

@@ -19,7 +19,7 @@ from host_sim.plants.cell import coldness
 _MONITOR_SHARE = 0.003  # a cell monitor's error, as a share of its reading
 _COUNT_SHARE = 0.01  # a current sensor's error, as a share of its reading
 _AFTER_STEP_S = 2.5
-_LEAST_ROWS = 4  # in that time
+_LEAST_ROWS = 4  # within _AFTER_STEP_S of a current step
 _LEAST_STEP = 0.3  # smaller steps than this share of the largest are ignored
 
 
@@ -56,10 +56,10 @@ def write_log(log: Log) -> None:
 
 
 def measure_cell(log: Log, k: int, readings: Readings, board: Board | None) -> Measured:
-    """Q = q / (z_full - z_empty), where q is the charge that the pulses drew.
+    """Q = q / (z_full - z_empty), where q is the charge drawn and z a state of charge.
 
     The board's limits end the test short of 0 and 100 %. So each z is read off the profile's curve
-    at the cell's rested voltage, or without the board is the firmware's estimate.
+    at the cell's rested voltage. Without the board file, each z is the firmware's estimate.
     """
     full = readings.full_row
     drawn_ah = float(log.charge_ah[full] - log.charge_ah[-1])

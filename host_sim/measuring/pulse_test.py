@@ -17,10 +17,10 @@ from host_sim.errors import InputError
 from host_sim.run.telemetry import Record
 
 _AT_REST = ("idle", "done", "stopped")
-_PULSE_BP = 1000  # of the estimated charge
+_PULSE_BP = 1000  # the fall in estimated charge that ends a pulse, in hundredths of a percent
 _LONGEST_PULSE_S = 2 * 3600
 # Rows come quickly around each step of the current. Otherwise they are 13 ticks apart, so that
-# they do not alias with what the firmware does every second or every few.
+# they do not alias with what the firmware does every second or every few seconds.
 _QUICK_S, _SLOW_S = 0.2, 1.3
 _QUICK_FOR_S = 10
 _SETTLING_MS = 500  # after a step, the filtered voltages lag behind the currents
@@ -36,7 +36,7 @@ class Readings:
 
     # The time, the temperature in °C, and each cell's millivolts and milliamperes.
     rows: list[tuple[float, float, list[int], list[int]]] = field(default_factory=list)
-    step_rows: list[int] = field(default_factory=list)  # the last before each change of state
+    step_rows: list[int] = field(default_factory=list)  # the last row before each change of state
     full_row: int = 0  # at the end of the rest after the charge
     full_bp: list[int] = field(default_factory=list)  # the firmware's estimates at full_row
     empty_bp: list[int] = field(default_factory=list)  # the firmware's estimates in the last row
@@ -66,7 +66,7 @@ class PulseTest:
         self._state, self._cause = "", ""
         self._changed_ms = -inf
         self._period_s = 0.0
-        # The mean charge into a cell: so far, and when it was full.
+        # The mean charge into a cell, in ampere-seconds: so far, and when the pack was full.
         self._count_as = self._full_as = 0.0
 
     @contextmanager
@@ -84,8 +84,8 @@ class PulseTest:
     def _balancing(self) -> Iterator[None]:
         """Turn balancing on for the test, and restore the setting afterwards.
 
-        Without it the weakest cell ends the test, and the others show only a part of their
-        capacity.
+        Without balancing, the weakest cell ends the test, and the others show only a part of
+        their capacity.
         """
         bench = self._bench
         if bench.command("get balance")["values"]["balance"]:
@@ -119,7 +119,7 @@ class PulseTest:
         readings.empty_bp = self._sample["soc_bp"]
 
     def store(self, percent: float) -> None:
-        """Charges the emptied pack to this level, by putting back that share of what it gave."""
+        """Charges the emptied pack to `percent`, by putting back a matching share of its charge."""
         readings = self.readings
         empty_pct, full_pct = fmean(readings.empty_bp) / 100, fmean(readings.full_bp) / 100
         share = (percent - empty_pct) / max(1, full_pct - empty_pct)

@@ -1,7 +1,7 @@
 """Keeps a connection to the broker, publishes the monitor's feed there, and listens for commands.
 
 All of that happens in one thread, which only reads the feed. So the monitor never waits for the
-broker. Nothing is queued for one that is slow or gone: it gets the newest state once it can.
+broker. Nothing is queued for a broker that is slow or gone: it gets the newest state once it can.
 """
 
 import json
@@ -92,7 +92,7 @@ class Bridge:
             if self.feed.status:
                 try:
                     _Session(self).run()
-                except Exception as error:  # paho passes on whatever a garbled packet raises in it
+                except Exception as error:  # a garbled packet can make paho raise anything
                     why = getattr(error, "strerror", None) or error
                     self.note(f"no connection to {self.broker}: {why}. It keeps trying")
 
@@ -134,7 +134,7 @@ class _Session:
                 if client.is_connected() and (not self._unsent or self._unsent.is_published()):
                     self._publish_what_is_due()
         finally:
-            client.on_connect = client.on_message = None  # or a cycle would keep its sockets open
+            client.on_connect = client.on_message = None  # or a reference cycle keeps sockets open
             if connection := client.socket():
                 connection.close()  # with no DISCONNECT, so the broker publishes the will
 
@@ -173,7 +173,7 @@ class _Session:
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
         topic, payload = message.topic, bytes(message.payload)
         if topic == self._topics.command:
-            if payload:  # an empty one only deletes a stored command
+            if payload:  # an empty payload only deletes a stored command
                 modes, objection = self._bridge.feed.modes, self._objection(message)
                 self._bridge.commands.receive(payload, modes, objection)
         elif topic == HOME_ASSISTANT_STATUS:

@@ -142,7 +142,7 @@ def _file_problems(name: str, board: Path, scenario: Path) -> Iterator[str]:
 def _pack_like(
     model: Board, folder: Path, profile: str | None, values: Profile, capacity_ah: float | None
 ) -> Pack:
-    """The board's own pack, with the given changes. Other cells default to their own capacity."""
+    """The board's own pack, with the given changes. Another profile brings its own capacity."""
     if profile is None:
         name, values = (
             _name_from(folder, model["battery"]["profile"], model.path.parent),
@@ -163,7 +163,7 @@ def _is_it_mah(capacity_ah: float) -> str:
 def _question_capacity(pack: Pack) -> list[str]:
     """Catch a capacity given in mAh. Taken as Ah, it gives a current that sets cells on fire.
 
-    Returns a warning for a capacity that one cell can have, and asks about any other.
+    Returns a warning for a suspect capacity that one cell can have, and asks about a larger one.
     """
     ah, size = pack.capacity_ah, pack.capacity_ah / pack.profile["capacity_ah"]
     if size <= _SUSPECT_SIZE:

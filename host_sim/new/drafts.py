@@ -24,7 +24,7 @@ STAGES: dict[str, Stage] = {
 }
 
 _ABSORPTION_H, _MOST_LIMIT_H = 3, 200
-# The longest charge from empty that the time limit covers, and the longest by default.
+# The longest charge from empty that the time limit covers, and the longest at the default current.
 _LONGEST_BULK_H, _USUAL_BULK_H = 130, 60
 # The scenario's intended length, and its most speed-up. The averaged engine runs a small pack at
 # about 500 times real time.

@@ -18,8 +18,8 @@ from host_sim.sizing.design import Design, Tables, Unfit
 from host_sim.sizing.pack import Pack
 from host_sim.sizing.values import up
 
-# How far the new cells' voltage limits may go, as shares of those of the board's own cells. The
-# board's clamps, dividers and drivers were chosen for its own.
+# How far the new cells' voltage limits may go, as shares of the original cells' limits. The
+# board's clamps, dividers and drivers were chosen for the original cells.
 _LOWEST, _HIGHEST = 0.8, 1.15
 _LOAD_MARGIN = 1.2
 _BALANCE_SHARE = 0.25  # of the charge current: a cautious guess, for the scenario's uneven start

@@ -62,7 +62,7 @@ def verdict(result: Recording) -> str:
 
 
 def figures(result: Recording) -> list[tuple[str, str]]:
-    """Labels and values. A close-up adds those that the run itself could not measure."""
+    """Labels and values. A close-up (a short switching run) adds those that the run lacks."""
     values = {**(result.closeup.summary if result.closeup else {}), **result.summary}
     return [
         (label + ("" if key in result.summary else " (close-up)"), show(values[key]))

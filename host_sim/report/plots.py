@@ -35,7 +35,7 @@ def legend(panel: Any) -> None:
 
 
 def scaled_time(longest_s: float) -> tuple[int, str]:
-    """The unit of a time axis in seconds, and its label."""
+    """The seconds in one unit of a time axis, and the axis's label."""
     for unit, seconds in (("h", 3600), ("min", 60)):
         if longest_s >= 3 * seconds:
             return seconds, f"Time ({unit})"

@@ -12,7 +12,7 @@ from host_sim.sizing.values import SHUNTS, down, up, within
 Tables = dict[str, dict[str, Any]]
 
 SAFE_V = 60  # DC. Above this, a touch can be dangerous
-MONITOR_V = 5  # the most across one input of an LTC6811
+MONITOR_V = 5  # the most across one input of the LTC6811 cell monitor
 _HEAT_SINK_RISE_K = 40
 _INA226_V = 0.08
 _TRANSFORMER_SAG = 0.1  # of the line's peak, at the crest of the current

@@ -7,13 +7,13 @@ from host_sim.inputs import reach
 from host_sim.inputs.rules import FIRMWARE
 from host_sim.sizing.values import down
 
-# The usual current, in capacities an hour.
+# The usual current, as a C-rate (capacities an hour).
 _RATE = {"lead-acid": 0.2, "silver-zinc": 0.1}
 _LITHIUM_RATE = 0.4
 # The absorption and float voltages, as multiples of a full lead-acid block's rested voltage. They
 # give the NPC paper's 14.0 V, and 13.6 V.
 _ABSORPTION, _FLOAT = 1.064, 1.0335
-_ROOM_C, _MARGIN_K = 25, 5  # the firmware cuts the current back within this margin of the limit
+_ROOM_C, _MARGIN_K = 25, 5  # the firmware cuts the current back this near the temperature limit
 _EMPTY_PCT = 3
 
 

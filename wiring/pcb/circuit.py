@@ -29,7 +29,7 @@ _add("F2", items.FUSE, "tap 2", "TOP TAP2")
 _add("D4", items.SCHOTTKY, "holds tap 1 while cell 1 is out", "band:TAP1 plain:GND")
 _add("D5", items.SCHOTTKY, "holds tap 2 while cell 2 is out", "band:TAP2 plain:TAP1")
 
-# The link.
+# The balancing link.
 _add(
     "U2",
     items.DRIVER,
@@ -58,7 +58,7 @@ _add(
 )
 _add("C13", items.C100N, "beside U4", "3V3 GND")
 
-# The source. U9 limits the inrush, refuses too high a voltage, and obeys the protector.
+# The source. An eFuse (U9) limits the inrush, refuses too high a voltage, and obeys the protector.
 _add("J1", items.TERMINAL, "source", "SOURCE+ SOURCE-")
 _add("D1", items.BIG_SCHOTTKY, "blocks a reversed source", "plain:SOURCE+ band:DIODE")
 _add(
@@ -109,8 +109,8 @@ _add(
 )
 _add("C12", items.C100N, "beside U3", "3V3 GND")
 
-# The protector. With VM held at ground it only watches the cells, and never needs waking.
-# CO falls when a cell is too high, and DO when one is too low.
+# The protector. With its VM pin held at ground it only watches the cells, and never needs waking.
+# Its output CO falls when a cell's voltage is too high, and its output DO when one is too low.
 _add("U5", items.PROTECTOR, "watches both cells", "VDD:VDD VC:VC VSS:GND VM:VM CO:CO DO:DO")
 _add("R18", items.R470, "U5's filter", "MIDDLE VC")
 _add("R19", items.R470, "U5's filter", "TOP VDD")
@@ -123,7 +123,7 @@ _add("R37", items.R75K, "pull-down", "CLEAR GND")
 _add("Q7", items.FET, "puts U2 to sleep with DO", "G:DO D:ENABLE S:AWAKE")
 _add("R12", items.R10K, "pull-down", "AWAKE GND")
 
-# The second readings, from the cells' side of the fuses, and the thermistors.
+# A second reading of each tap's voltage, from the cells' side of the fuses, and the thermistors.
 _add(
     "U8",
     items.CONVERTER,
@@ -158,7 +158,7 @@ _add("R14", items.R4K7, "pull-up", "3V3 SDA")
 _add("R15", items.R4K7, "pull-up", "3V3 SCL")
 _add("SW1", items.BUTTON, "start", "BUTTON GND")
 
-# The guard. ENABLE is high only while FAULT and CO are high and the heartbeat goes on.
+# The guard. ENABLE is high only while FAULT and the protector's CO are high and the heartbeat runs.
 _add("SW2", items.SWITCH, "stop", "COM:3V3 RUN:RUN")
 _add("R8", items.R1K, "pull-up", "GO FAULT")
 _add("R6", items.R10K, "pull-down", "FAULT GND")

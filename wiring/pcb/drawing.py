@@ -10,7 +10,7 @@ from wiring.pcb.symbols import GROUND, Symbol
 
 _PIXELS = 12  # in a step of the grid
 _PART, _WIRE, _NET, _GREY = "#222222", "#2e7d32", "#0b4f9e", "#777777"
-_BORDER = 5  # steps, for the frame of KiCad's page
+_BORDER = 5  # grid steps, for the frame of KiCad's page
 
 
 def svg(sheet: Sheet) -> str:

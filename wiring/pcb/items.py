@@ -96,13 +96,14 @@ EFUSE = _item(
     0.9,
     pins("GND! dVdt EN< IN! OUT* FLT ILM OVLO< PAD!"),
     "Package_SO:Texas_HSOP-8-1EP_3.9x4.9mm_P1.27mm",
-    # The current limit is limit_v / R + limit_a. Both of the chip's inputs switch at threshold_v.
+    # The current limit is limit_v / (the resistor at ILM) + limit_a. The EN and OVLO inputs both
+    # switch at threshold_v.
     values={
         "ohm": 0.089,
         "limit_v": 903,
         "limit_a": 0.0112,
         "threshold_v": 1.2,
-        "most_off_v": 1.22,  # OVLO, rising
+        "most_off_v": 1.22,  # OVLO (over-voltage lockout), rising
         "least_on_v": 1.08,  # OVLO, falling again
         "most_en_v": 6,
         "absolute_v": 21,

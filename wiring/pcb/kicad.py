@@ -73,7 +73,7 @@ def project_files() -> dict[str, str]:
 
 
 def _pico_footprint() -> str:
-    """Two rows of 20, 17.78 mm apart. The Pico stands clear of the parts between them."""
+    """Two rows of 20 pins, 17.78 mm apart. The Pico stands clear of the parts between them."""
     font = "(effects (font (size 1 1) (thickness 0.15)))"
     lines = [
         '(footprint "Pico_Sockets" (version 20211014) (generator evencell) (layer "F.Cu")',

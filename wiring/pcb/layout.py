@@ -1,8 +1,9 @@
 """Where the parts and the copper lie, in millimetres from the board's top left corner.
 
-The cells take the lower half, and the load stands in the farthest corner. The source's path is on
-the left, the link on the right, and the logic under the Pico. The back is a ground plane.
-The tracks that carry power or a shunt's voltage are here, and the rest are in signals.txt.
+The cells take the lower half, and the load resistor stands in the corner farthest from them. The
+source's path is on the left, the balancing link on the right, and the logic under the Pico. The
+back is a ground plane. The tracks that carry power or a shunt's voltage are in this file, and the
+rest are in signals.txt.
 """
 
 from itertools import pairwise
@@ -33,7 +34,7 @@ class Place(NamedTuple):
 class Track(NamedTuple):
     net: str
     width: float
-    side: str  # F or B
+    side: str  # F (front) or B (back)
     points: list[Point]
 
     def length_mm(self) -> float:
@@ -98,7 +99,7 @@ PLACES = _places(
     K1 35 27 270; D2 38.3 30.8 270; Q3 37.7 38.3 90; R34 19.8 41.05 270
     R36 17.22 6 0; Q4 31.5 6 180; Q5 36.5 5.05 180; R13 36.6 8.6 180
     """
-    # The second readings.
+    # The second readings of the taps' voltages.
     """
     U8 31 40 0; C18 35.1 41.7 270; R14 31 43.4 0; R15 31 45.1 0
     R27 25 38.3 180; C19 25 40 180; R29 25 42 180; C20 25 43.7 180
@@ -200,8 +201,8 @@ PLANES = [
     ("F", points("0,68 11,68 11,78.6 0,78.6")),
 ]
 
-# Vias lie under U2 and U9 to carry their heat to the ground plane, and wherever a power current
-# enters that plane.
+# Vias lie under the half bridge (U2) and the eFuse (U9) to carry their heat to the ground plane,
+# and wherever a power current enters that plane.
 VIAS = [
     ("GND", point)
     for point in points(
@@ -216,7 +217,7 @@ VIAS = [
 
 
 def _add_sensor(net: str, shunt: str, refs: str) -> None:
-    """An INA226 beside its shunt. The sense tracks meet under the shunt, and leave as a pair."""
+    """A current sensor by its shunt. The sense tracks meet under the shunt, and leave as a pair."""
     home = PLACES[shunt]
     spots = [(-0.8, 3.5, 270), (0.8, 3.5, 270), (0, 5.8, 0), (0.75, 9.9, 90), (3.4, 8.4, 270)]
     for ref, (x, y, angle) in zip(refs.split(), spots, strict=True):

@@ -8,7 +8,7 @@ from wiring.pcb import items
 from wiring.pcb.layout import Point, points
 from wiring.starter.model import Part, Pin
 
-PITCH = 2  # of a box's pins
+PITCH = 2  # of a box's pins, in grid steps
 _HALF_BOX = 4
 
 
@@ -63,7 +63,7 @@ _TOWARDS = {"right": (1, 0), "left": (-1, 0), "down": (0, 1), "up": (0, -1)}
 def symbol(part: Part, pose: str) -> Symbol:
     """Build a part's symbol. `pose` is the direction from pin 1 to pin 2, or gate to channel.
 
-    For a box it lists the left pins, a slash and the right pins, with a dot for a gap.
+    For a box, `pose` lists the left pins, a slash and the right pins, with a dot for a gap.
     """
     pins = part.item.pins
     if "/" in pose:

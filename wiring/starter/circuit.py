@@ -46,7 +46,7 @@ _PARTS = [
 ]
 
 _RUNS = [
-    # The link. The grounds meet at C1, so that the link's current stays out of the sensors' ground.
+    # The balancing link. Its current stays out of the sensors' ground, as the grounds meet at C1.
     Run("GND", "C1.- W1.2", thick=True),
     Run("GND", "C1.- U2.GND U2.AS", thick=True),
     Run("GND", "C1.- D3.plain", thick=True),
@@ -54,7 +54,7 @@ _RUNS = [
     Run("TAP2", "F2.2 C2.+ U2.VM D3.band", thick=True),
     Run("NODE", "U2.AOUT1 L1.1", thick=True),
     Run("CHOKE", "L1.2 U4.IN+", thick=True),
-    # The source has its own leads to the cells, so its current drops nothing in a tap.
+    # The source has its own leads to the cells, so its current drops no voltage in a tap.
     Run("SOURCE+", "J1.+ D1.plain", thick=True),
     Run("DIODE", "D1.band K1.COM1", thick=True),
     Run("SWITCHED", "K1.NO1 U3.IN+", thick=True),
@@ -108,7 +108,7 @@ _RUNS = [
 _EXTRAS = {
     items.FUSE_HOLDER: 3,
     items.R1K: 2,  # in place of the cells, to test the protector
-    items.R10K: 1,  # makes one of those two the lower cell
+    items.R10K: 1,  # across one of those two, to mimic the cell with the lower voltage
     items.THICK_WIRE: 1,
     items.THIN_WIRE: 1,
     items.PERFBOARD: 1,

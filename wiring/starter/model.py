@@ -15,7 +15,7 @@ class Pin(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Item:
-    """A thing to buy. Seen from above, its first `left` pins run down, and the rest back up."""
+    """A thing to buy. Seen from above, `left` pins run down its left, the rest up its right."""
 
     name: str
     order: str
@@ -28,7 +28,7 @@ class Item:
     maker: str = ""
     footprint: str = ""  # in KiCad's library, as LIBRARY:NAME
     symbol: str = ""  # also as LIBRARY:NAME; `make pcb` checks the pins against it
-    by_hand: bool = False  # the user solders it, and not the board house
+    by_hand: bool = False  # soldered by the user, not by the board house
 
 
 class Part(NamedTuple):

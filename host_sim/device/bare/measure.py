@@ -24,7 +24,7 @@ _MEND = "take the Pico out of it, or run `evencell selftest` without --bare"
 
 
 def files_to_send() -> dict[str, bytes]:
-    """The NPC's firmware. It is sent whatever is deployed, as its loop is the fastest."""
+    """Always the NPC stage's firmware, whichever board is deployed, as its loop is the fastest."""
     board = load_board(paths.BOARDS / "npc.toml", changes={"autostart": True})
     stage = "evencell.stages.npc"
     modules = build.compiled("evencell.bare.measure", f"{stage}.rules", f"{stage}.stage")
@@ -34,7 +34,7 @@ def files_to_send() -> dict[str, bytes]:
 def gate_gpios(stored_pins: Mapping[str, Any]) -> list[int]:
     """Choose two runs of four pins that avoid the deployed board's heartbeat and relays."""
     taken = [stored_pins.get(name) for name in _NEVER_DRIVEN]
-    firsts = (*range(2, _PLAIN_GPIOS - _LEG_PINS + 1), 0, 1)  # the NPC's own come first
+    firsts = (*range(2, _PLAIN_GPIOS - _LEG_PINS + 1), 0, 1)  # the NPC's own pins come first
     legs = [range(first, first + _LEG_PINS) for first in firsts]
     free = [leg for leg in legs if not any(gpio in taken for gpio in leg)]
     return next([*a, *b] for a, b in combinations(free, 2) if not set(a) & set(b))

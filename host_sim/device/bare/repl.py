@@ -22,7 +22,7 @@ class Repl:
     def __init__(self, cable: Cable) -> None:
         self._cable = cable
         self._heard = b""
-        self.files: dict[str, bytes] = {}  # each is typed whenever the Pico asks for it
+        self.files: dict[str, bytes] = {}  # each is sent whenever the Pico asks for it
 
     def firmware_status(self) -> Record | None:
         """Ask for the status without disturbing the Pico. Returns None if no firmware runs."""

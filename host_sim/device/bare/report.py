@@ -12,8 +12,8 @@ EMULATOR_FIGURES = Path(__file__).with_name("emulator.json")
 _PERIOD_US = 4  # two conversions of the ADC, at 500 kS/s
 _PERIOD_SHARE = 0.01
 _TICK_SHARE = 0.8  # a fifth of each deadline is kept free
-_LEAST_KB = 32  # twice what the firmware trips at
-_CYCLE_NS = 8  # the pads are sampled this often
+_LEAST_KB = 32  # of free heap: twice the level at which the firmware trips
+_CYCLE_NS = 8  # the gates' pins are sampled this often
 
 
 class Row(NamedTuple):
