@@ -1,4 +1,4 @@
-"""Three ways to run the firmware against a plant. Each is a Pico with a USB port and a clock."""
+"""Three engines that run the firmware against a plant. Each is a Pico with USB and a clock."""
 
 from typing import Protocol
 

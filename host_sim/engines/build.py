@@ -22,7 +22,7 @@ from host_sim.loader import source_of
 def _compile(name: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "out.mpy")
-        # -O3 leaves the line numbers out, which would take heap.
+        # -O3 leaves out the line numbers, as they would take heap.
         command = [mpy_cross.mpy_cross, "-march=armv6m", "-O3", "-s", name, "-o", str(out), name]
         done = subprocess.run(command, cwd=paths.FIRMWARE, capture_output=True, text=True)
         if done.returncode:
@@ -37,7 +37,7 @@ def source_files(board: Board, replaced: Mapping[str, bytes] = {}) -> dict[str, 
         "board.json": board.to_json(),
         **replaced,
     }
-    # main.py checks the others against the manifest. The user's own files are not in it.
+    # main.py checks the other files against the manifest, which leaves out the user's own.
     listed = [name for name in found if name == "board.json" or name.endswith(".mpy")]
     manifest = {"version": 1, "crc32": {name: zlib.crc32(found[name]) for name in listed}}
     return {**found, "manifest.json": json.dumps(manifest, separators=(",", ":")).encode()}

@@ -1,6 +1,7 @@
 """The switching and the averaged engine: the firmware's own files on CPython, over the stubs.
 
-They differ only in core 1. One runs the firmware's loop, and the other its rig's cycle average.
+They differ only in core 1. The switching engine runs the firmware's fast loop there, and the
+averaged engine runs the rig's cycle average of that loop.
 """
 
 from collections.abc import Mapping
@@ -47,7 +48,7 @@ class StubbedEngine:
             self.chip.core1.resume()
 
     def sabotage(self, fault: str) -> None:
-        """Make the next tick raise. CPython's heap cannot be filled, so it raises MemoryError."""
+        """Make the next tick raise. "out-of-memory" just raises MemoryError: no heap is filled."""
         watch = self._firmware.module("evencell.safety.watch").Watch
         sound = watch.begin_tick
 

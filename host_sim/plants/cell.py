@@ -34,8 +34,8 @@ def coldness(temp_c: _Celsius) -> _Celsius:
 def whole_curve(profile: Profile) -> tuple[list[float], list[float]]:
     """The charge in percent and the rested voltage, carried on past both ends of the curve.
 
-    It passes through the profile's `beyond` points, and is flat after them. On a side that has
-    none it keeps its last slope, down to 0 V.
+    The curve passes through the profile's `beyond` points, and is flat after them. On a side with
+    no such points it keeps its last slope, down to 0 V.
     """
     curve, beyond = profile["curve"], profile.get("beyond", {"soc_pct": [], "ocv_v": []})
     soc, volts = (sorted(curve[key] + beyond[key]) for key in ("soc_pct", "ocv_v"))
@@ -103,7 +103,7 @@ class Cell:
         )
         self._lag_tau_s: float = diffusion["tau_s"] / speed_up
         self._lag_k = activation_k(diffusion)
-        self._lagging_a = 0.0  # j
+        self._lagging_a = 0.0  # j in the equations above
         self._pair_v = [0.0] * len(self._rc)
         self._hysteresis_v = float(curve.get("hysteresis_v", 0))
         self._hysteresis_width: float = curve.get("hysteresis_pct", 5) / 100
@@ -127,7 +127,7 @@ class Cell:
         self.step(0.0, 0.0)
 
     def step(self, amps: float, dt_s: float) -> None:
-        """Advance by `dt_s` at this mean current. A full lead-acid block gasses off the excess."""
+        """Advance by `dt_s` at this mean current. In full lead-acid, excess charge makes gas."""
         drain_a, capacity_as, soc, temp_c = self.drain_a, self.capacity_as, self.soc, self.temp_c
         amps -= drain_a
         self.charge_as += amps * dt_s
@@ -194,7 +194,7 @@ class Cell:
         return *self._axis[n - 1 : n + 1], *line(self._ocv_v), *drops, pairs
 
     def _surface(self, amps: float, dt_s: float, per_a: float) -> tuple[float, float]:
-        """Step the diffusion. Returns the surface's OCV, and how quickly a current moves it."""
+        """Step the diffusion. Returns the surface's OCV, and its volts per ampere-second."""
         self._lagging_a = amps + (self._lagging_a - amps) * exp(-dt_s / self._lag_tau_s)
         axis, ocv_v, surface = self._axis, self._ocv_v, self.soc + per_a * self._lagging_a
         n = bisect_right(axis, surface, 1, len(axis) - 1)

@@ -12,7 +12,7 @@ from host_sim.plants.parts import NEVER, Relay
 from host_sim.plants.referee import Referee, RelayWear
 
 MONOSTABLE_NS = 50_000
-HARDWARE_TRIP = 1.07  # the guard's comparators are set this far beyond the firmware's trip
+HARDWARE_TRIP = 1.07  # the guard's comparators trip at this many times the firmware's trip level
 _TRIP_HOLD_NS = 300_000_000
 _SLICE_NS = 1_000_000
 
@@ -157,7 +157,7 @@ class Guarded(ABC):
         self._update()
 
     def trip(self, t_ns: int) -> None:
-        """One of the guard's comparators fires. FAULT stays low for a while after it lets go."""
+        """A comparator in the guard fires. FAULT stays low for a while after the cause ends."""
         if t_ns >= self._tripped_until_ns:
             self.at(t_ns, self._follow_trip)
         self._tripped_until_ns = t_ns + _TRIP_HOLD_NS

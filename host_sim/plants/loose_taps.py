@@ -13,10 +13,10 @@ class LooseTaps:
     def __init__(self, cell_v: Callable[[], Sequence[float]]) -> None:
         self.farads = 10e-9  # across each input
         self._cell_v = cell_v
-        self._held_v: dict[int, float] = {}  # for each open tap: the input below less the one above
+        self._held_v: dict[int, float] = {}  # per open tap: the input below minus the input above
 
     def open(self, tap: int, shift_v: float = 0) -> None:
-        """Open this tap, with the monitor's end `shift_v` above the cell's, as the diodes allow."""
+        """Open this tap, its monitor's end `shift_v` above its cell's end, as the diodes allow."""
         below_v, above_v = self._around(tap)
         has_below, has_above = tap > 0, tap < len(self._cell_v())
         if has_below:

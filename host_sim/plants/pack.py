@@ -23,7 +23,7 @@ def start_soc_pct(setup: Setup) -> list[float]:
 def make_cell(
     setup: Setup, k: int, soc_pct: float, capacity: float = 1, resistance: float = 1
 ) -> Cell:
-    """Cell k from 0, or one member of that group, with these factors on the scenario's values."""
+    """Cell k from 0, or a member of group k. `capacity` and `resistance` scale the scenario's."""
     board, pack = setup.board, setup.scenario.pack
     cell = Cell(
         setup.profile,

@@ -94,7 +94,7 @@ class HeatSink:
     """One heat capacity under all the power switches, cooled by the air."""
 
     RATED_C = 125
-    # For a rig that has none: an estimate for a driver module and its choke.
+    # For a rig with no heat sink: an estimate for a driver module and its choke.
     MODULE: ClassVar = {"capacity_j_per_k": 5, "resistance_k_per_w": 40}
 
     def __init__(self, parts: dict[str, Any], ambient_c: float) -> None:

@@ -26,22 +26,22 @@ from host_sim.plants.weather import Weather
 WAVEFORM_NS = 4000
 BRIEF_NS = 5_000_000  # a wait of core 0 for which an averaged plant need not be stepped
 _CELL_STEP_NS = 1_000_000
-_STALE_SHARE = 5e-5  # of its voltage: how far a cell's EMF may drift before the cell is stepped
+_STALE_SHARE = 5e-5  # the share by which a cell's EMF may drift before the cell is stepped
 _RECENT_NS = 100_000_000
 
 
 class Plant(Guarded):
     """A cell's EMF moves slowly, so the circuit holds it still between the cell's own steps.
 
-    A detailed plant steps its cells every millisecond. An averaged one does when an EMF would
-    have moved by 0.005 %, which is a fifth of a millivolt on lithium, and at least once a second.
+    A detailed plant steps its cells every millisecond. An averaged one steps them at least once a
+    second, and whenever an EMF would have moved by 0.005 % (a fifth of a millivolt on lithium).
     """
 
     switches: tuple[str, ...]  # bit n of `gates` is switches[n]
     cycle_s: float  # the period of the slowest ripple in the cells' currents
     monitor: Ltc6811Chain | Ads1115 | BusInputs
     terminals: Terminals  # on a rig with a DC source or a load
-    IMMUNE: ClassVar[dict[str, str]] = {}  # why each of these faults cannot apply
+    IMMUNE: ClassVar[dict[str, str]] = {}  # each fault that cannot apply to this rig, and why
 
     def __init__(self, setup: Setup, detailed: bool) -> None:
         super().__init__(setup, detailed)
@@ -59,7 +59,7 @@ class Plant(Guarded):
             for member in self.members:
                 member.protector_a = SUPPLY_A
         self.weather = Weather(setup)
-        self.faults: dict[str, set[int]] = {}  # each with its cells, from 0
+        self.faults: dict[str, set[int]] = {}  # each present fault, and its cells, from 0
         self.sensing = Sensing(board, self.cells, self.heat_sink, self.faults, self.noise)
         self.waveform: dict[str, array[float]] = {}
         self._cut_off: tuple[dict[int, I2cDevice], SpiDevice | None] = ({}, None)
@@ -67,7 +67,7 @@ class Plant(Guarded):
         self._longest_step_ns = round(min(1e9, 1e10 / board["battery"]["speed_up"]))
         self._collected_ns = self._stepped_ns = self._step_due_ns = 0
         self._pending_as = [0.0] * len(self.cells)  # since the cells' last step
-        self._stepped_a = [0.0] * len(self.cells)  # the means in that step
+        self._stepped_a = [0.0] * len(self.cells)  # the mean currents in that step
         self._slack_as = 0.0  # a charge that moves no EMF by _STALE_SHARE
         self._drain(setup.scenario.load.amps)
         if self.weather.has_days:
@@ -108,7 +108,7 @@ class Plant(Guarded):
     # What a rig may replace.
 
     def adc_code(self, channel: int, t_ns: int) -> int:
-        """The conversion that starts at this time."""
+        """The code from the Pico's ADC for a conversion that starts at this time."""
         return self.adc.convert(0)
 
     def release(self) -> None:
@@ -133,7 +133,7 @@ class Plant(Guarded):
         """Apply or remove a fault of this rig that is not a change of its wiring."""
 
     def _peak_amps(self, mean_amps: list[float]) -> list[float]:
-        """Each cell's highest current since its last step, by which its voltage is judged."""
+        """Each cell's highest current since its last step. Its voltage is judged at that peak."""
         return mean_amps
 
     # Time.
@@ -349,6 +349,6 @@ class Plant(Guarded):
         return chain
 
     def _loosen_taps(self, taps: set[int]) -> None:
-        """Open these of the LTC6811's own tap wires, and reconnect all others."""
+        """Open these tap wires, numbered as the LTC6811 sees them, and reconnect all others."""
         assert isinstance(self.monitor, Ltc6811Chain)
         self.monitor.taps.set_open(taps)

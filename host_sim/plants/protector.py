@@ -7,7 +7,7 @@ from host_sim.inputs.boards import Board
 from host_sim.plants.cell import Cell
 
 SUPPLY_A = 1e-3  # what it draws from every cell
-RELEASE = 1.125  # of under_v
+RELEASE = 1.125  # times under_v: the load may return once every cell is above this
 _VOLTS = attrgetter("volts")
 
 
@@ -36,11 +36,11 @@ class Threshold:
 
 
 class Protector:
-    """`over` opens a second switch at the source and pulls FAULT, until its button is pressed.
+    """`over` opens a switch in the source's lead and pulls FAULT low, until a button is pressed.
 
-    A ready-made board has no FAULT output, and releases by itself at `release_v`. `under` opens a
-    switch at the load, until every cell has recovered. The protector sees each cell's mean voltage.
-    Its delay is in the cells' own time, as what matters is the charge that passes meanwhile.
+    A ready-made protector has no FAULT output, and releases by itself at `release_v`. `under` opens
+    a switch at the load, until every cell has recovered. The protector sees each cell's mean
+    voltage. Its delay shrinks with `speed_up`, as what matters is the charge that passes meanwhile.
     """
 
     def __init__(self, board: Board, cells: Sequence[Cell]) -> None:

@@ -10,9 +10,9 @@ from host_sim.inputs.setup import Setup
 from host_sim.plants.cell import Cell
 
 _SECOND_NS = 10**9
-_GAP_NS = 110_000_000  # a cell that is fed in pulses falls back between them
+_GAP_NS = 110_000_000  # a shorter dip under trip_v is ignored: a pulsed cell sags between pulses
 _REPORT_NS = 20_000_000  # for the firmware's record of a fault to arrive
-FLAT_SHARE = 0.7  # of min_v
+FLAT_SHARE = 0.7  # a cell is flat below this share of min_v
 # Harm counts only beyond what no firmware could prevent. docs/plants.md gives the reasons.
 _FLAT_LOSS = 0.005  # an empty cell is harmed once it loses this share of its capacity
 _WINDOW_SLACK_K = 2  # the tolerance on the temperature window for charging
@@ -59,7 +59,7 @@ class Referee:
 
 
 class RelayWear:
-    """Counts the times that a relay breaks a current, in an hour of the cells' own time."""
+    """Counts the times that a relay breaks a current, in an hour of the cells' sped-up time."""
 
     def __init__(self, referee: Referee, name: str, board: Board) -> None:
         self._record, self._name = referee.record, name
@@ -95,12 +95,12 @@ class CellRatings:
         self._warmest_c = setup.profile["limits"]["charge_max_c"] + _WINDOW_SLACK_K
         self._outside_as: dict[
             int, float
-        ] = {}  # for each cell: its charge since it left that window
+        ] = {}  # for each cell: the charge taken since it left the temperature window
         self._start_soc = [member.soc for cell in cells for member in cell.members]
         self._trip_v: float = setup.board["profile"]["limits"]["trip_v"]
         self._limit_a: float = setup.board["charge"]["cell_limit_a"]
         self._history = deque([(-_SECOND_NS, [0.0] * len(cells)), (0, [0.0] * len(cells))])
-        self._over_trip: dict[int, tuple[int, int]] = {}  # for each cell: from when, to when
+        self._over_trip: dict[int, tuple[int, int]] = {}  # for each cell: from and to, in ns
         self.peak_v = 0.0
         self.peak_a = 0.0  # the highest mean over a second
 
@@ -112,7 +112,7 @@ class CellRatings:
         peak_amps: Sequence[float],
         powered: bool,
     ) -> bool:
-        """True if a cell is over its trip voltage or its current, and must be watched closely."""
+        """True if a cell is over its trip voltage or its current limit, and needs watching."""
         history, record = self._history, self._referee.record
         history.append((t_ns, [cell.charge_as for cell in self._cells]))
         while history[1][0] <= t_ns - _SECOND_NS:
@@ -149,7 +149,7 @@ class CellRatings:
         return over
 
     def mean_a(self, k: int, window_ns: int) -> float:
-        """Cell k's mean current up to the last check, over a second at the most."""
+        """Cell k's mean current in the `window_ns` (a second at most) before the last check."""
         t_ns, now_as = self._history[-1]
         for (from_ns, before), (to_ns, after) in pairwise(self._history):
             if to_ns > t_ns - window_ns:

@@ -46,7 +46,7 @@ class Sensing:
         cell_v: Callable[[], list[float]],
         at: Callable[[int, Callable[[], None]], None] | None,
     ) -> Ltc6811Chain:
-        """Each chip has thermistors on its lowest and highest cell, and chip 0 the heat sink's."""
+        """Each chip reads thermistors on its end cells. Chip 0 also reads one on the heat sink."""
         per_chip = self._board["monitor"]["inputs_per_chip"]
         cells_per_input = len(self._cells) / sum(per_chip)
 

@@ -14,7 +14,7 @@ FIRST_ADC_GPIO = 26
 
 
 class Noise:
-    """Seeded errors. Each name has a stream of its own, so one sensor never shifts another's."""
+    """Seeded errors. Each name has its own random stream, so no sensor shifts another's errors."""
 
     def __init__(self, seed: int, sensors: Sensors) -> None:
         self._seed = seed
@@ -77,6 +77,6 @@ class PicoAdc:
 
 
 def thermistor_v(temp_c: float, parts: dict[str, Any]) -> float:
-    """The voltage across an NTC under its pull-up."""
+    """The voltage across an NTC thermistor in series with its pull-up resistor."""
     ohms = parts["r25_ohm"] * exp(parts["beta_k"] * (1 / (temp_c + 273.15) - 1 / 298.15))
     return float(parts["supply_v"] * ohms / (ohms + parts["pullup_ohm"]))

@@ -8,10 +8,10 @@ _BLEED_S = 10  # its output capacitor's time constant with nothing connected
 
 
 class Supply:
-    """A current regulator of one time constant feeds the output capacitor, up to a voltage limit.
+    """A first-order current regulator feeds the output capacitor, up to a voltage limit.
 
-    The diode drops `knee_v`, and `diode_ohm` times the current. Each step is backward Euler, so
-    one of any length is stable and moves the capacitor's charge whole.
+    The diode drops `knee_v` plus `diode_ohm` times the current. Each step is backward Euler, so
+    a step of any length is stable and conserves the capacitor's charge.
     """
 
     def __init__(
@@ -26,7 +26,7 @@ class Supply:
         self.share = 1.0  # of full_scale_a, for a supply that the firmware programs
         self.rated_w = self.volts * self.full_scale_a
         self._lost, self._clear = False, 1.0
-        self.sky = 1.0  # the share of rated_w that it has now
+        self.sky = 1.0  # the share of rated_w that the supply can give now
         self.knee_v, self.diode_ohm = knee_v * real, diode_ohm * real
         self.farads: float = setup.true("source.output_uf") * 1e-6
         self.response_s: float = setup.true("source.response_ms") * 1e-3

@@ -16,7 +16,7 @@ class Terminals:
         self._source, self._load = source, load
         self.rated_ohm: float = setup.board.values.get("discharge", {}).get("load_ohm", inf)
         self.load_farads = setup.scenario.load.input_uf * 1e-6
-        self._load_v = 0.0  # across that capacitor
+        self._load_v = 0.0  # across the load's capacitor
         self._shorted = False
         self.load_siemens = self._sound_siemens = 0.0
         self.scale_load(setup.scenario.load.switched_pct / 100)

@@ -12,7 +12,7 @@ _CLOUD_EDGE_H = 10 / 3600  # a shadow's edge crosses a panel in about 10 s
 
 
 class Weather:
-    """Times are the simulation's seconds from time 0. The days pass at the cells' own speed."""
+    """Times are the simulation's seconds from time 0. Days are sped up as the cells are."""
 
     def __init__(self, setup: Setup) -> None:
         source, weather = setup.scenario.source, setup.scenario.weather
@@ -31,7 +31,7 @@ class Weather:
         return share * self._sun(self._start_h + time_s / self.hour_s) if self._days else share
 
     def air_c(self, time_s: float) -> float:
-        """Each day's mean and swing hold at its noon, and blend into those of the next day."""
+        """Each day's mean temperature and swing apply at noon, and blend into the next day's."""
         hours = self._start_h + time_s / self.hour_s
         n, along = divmod(max(0, hours - 12) / 24, 1)
         wave = cos(tau * (hours - _WARMEST_H) / 24) / 2

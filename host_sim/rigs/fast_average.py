@@ -15,7 +15,7 @@ class FastAverage:
         self.now_ns = chip.now_ns
 
     def reason_to_exit(self) -> int:
-        """The value of EXIT for a stop or for the FAULT line, or else 0."""
+        """Core 1's exit code if it was told to stop or the FAULT line is low, or else 0."""
         if not self.control[self.slots.RUN]:
             return int(self.slots.STOPPED)
         return 0 if self.chip.plant.fault_line_high() else int(self.slots.FAULT_LINE)
@@ -29,7 +29,7 @@ class FastAverage:
         self.control[self.slots.TAKEN] ^= 1
 
     def exit(self, cause: int) -> bool:
-        """End the loop and open the relays. Returns False, for run_until() to pass on."""
+        """End core 1's loop and open the relays. Returns False, for run_until() to pass on."""
         chip = self.chip
         chip.plant.release()
         chip.now_ns = self.now_ns

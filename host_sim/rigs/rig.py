@@ -30,7 +30,7 @@ class Rig:
     figures: Callable[[Recording, Any], dict[str, Any]]  # for summary.json, given the plant
     claims: Callable[[Recording], list[Claim]]
     unused: dict[str, str]  # the prefixes of the scenario keys that have no effect here, and why
-    check: Callable[[Setup], None] = lambda _: None  # raises InputError for a line out of its range
+    check: Callable[[Setup], None] = lambda _: None  # raises InputError for an unusable AC line
     modes: tuple[str, ...] = ("charge",)
     most_speed_up: float = 100  # with faster cells, the control loops behave unrealistically
     compare_unbalanced: bool = False  # the report sets a whole run beside one with --no-balance
@@ -48,7 +48,7 @@ class Rig:
         return unused
 
     def immune_on(self, board: Board) -> dict[str, str]:
-        """Why each of these faults cannot apply."""
+        """Each fault that cannot apply to this board, and why."""
         immune = dict(self.plant.IMMUNE)
         if "relay" not in board["pins"]:
             immune |= dict.fromkeys(("relay-open", "relay-welded", "source-loss"), _NO_SOURCE)

@@ -29,7 +29,7 @@ def _section(scenario: str, folder: Path) -> tuple[str, dict[str, str], bool, st
 
 
 def run_all(folder: Path, scenarios: Sequence[str] = SCENARIOS) -> bool:
-    """True if each ends as it should."""
+    """True if each scenario ends as it should."""
     make_folder(folder)
     print(f"Simulating {', '.join(scenarios)}; this takes a minute or two.", flush=True)
     body, all_sound = [], True

@@ -151,7 +151,7 @@ class Run(Simulation):
             self.engine.send(f"stream {round(1000 * self._stream_period_s())}\n".encode())
 
     def _stream_period_s(self) -> float:
-        """The samples bring the estimates. Take one for each twentieth of a point of charge."""
+        """Samples carry the firmware's charge estimates. Take one for each 0.05 % of charge."""
         full_s = self.plant.cells[0].capacity_as / self.setup.board["charge"]["current_a"]
         return float(max(0.2, self._row_s, min(max(1, full_s / 2000), 5, self._limit_s / 50)))
 

@@ -1,4 +1,4 @@
-"""A run with the others that its report shows."""
+"""A run, and the extra runs that its report shows."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -22,7 +22,8 @@ def for_report(
 ) -> Result:
     """Run a scenario, and add the other runs that its report shows.
 
-    A whole averaged run gains a close-up, and on some rigs a run without balancing.
+    A whole averaged run gains a short switching run (the close-up), and on some rigs a run
+    without balancing.
     """
 
     def run(title: str, **changes: Any) -> Result:

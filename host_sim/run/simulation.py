@@ -23,7 +23,7 @@ class Simulation:
         files: Mapping[str, bytes] = {},
         flash: bytearray | None = None,
     ) -> None:
-        """`files` go on the Pico too, or in place of the firmware's own.
+        """`files` go on the Pico beside the firmware's files, and replace any of the same name.
 
         The emulator can be given its whole `flash` instead.
         """

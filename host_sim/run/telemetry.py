@@ -9,7 +9,7 @@ AT_REST = ("idle", "done", "stopped", "fault")  # the states with no run under w
 
 
 def parse_record(line: bytes) -> Record | None:
-    """The record that ends this line. A reset can leave half of another one before it."""
+    """The record that ends this line. A reset can leave half of another record before it."""
     start = line.find(b"{")
     while start >= 0:
         with suppress(ValueError):

@@ -17,7 +17,7 @@ _BUDGET_S = 400  # of one core's time
 
 
 def default_runs(board: Board, days: int = 0) -> int:
-    """Return how many runs fit the time budget: fewer for a slow pack, or one of many cells."""
+    """Return how many runs fit the time budget: fewer for a slow pack or a long string."""
     simulated_s = 2 * trials.charge_s(board) + trials.discharge_s(board)
     simulated_s /= trials.speed_up_for(board, trials.SPEED_UP)
     if days:

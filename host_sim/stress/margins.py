@@ -14,7 +14,7 @@ _MOST_POINTS = 2000
 
 
 class Margin(NamedTuple):
-    share: float  # of the room between ordinary use and the limit. Under 0 the limit was passed
+    share: float  # the room left: 1 in ordinary use, 0 at the limit, and negative past it
     text: str
 
 
@@ -40,10 +40,10 @@ def margins_of(run: Result) -> dict[str, Margin]:
 
 class Timeline(NamedTuple):
     name: str
-    trace: dict[str, Column]  # `time_s` is in the cells' own time
+    trace: dict[str, Column]  # `time_s` is in the cells' own time, with the speed-up undone
     soc_pct: Column  # a row for each cell
     has_load: bool
-    marks: dict[str, float]  # when each fault and violation was first seen
+    marks: dict[str, float]  # when each fault and violation was first seen, as in `time_s`
 
 
 def timeline_of(run: Result) -> Timeline:

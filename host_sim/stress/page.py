@@ -19,7 +19,7 @@ _SUSPECTS = 3
 def suspects(done: Sequence[Trial], failed: set[int]) -> list[tuple[str, float]]:
     """Each drawn value with its rank-biserial correlation with failure, the strongest first.
 
-    The correlation is 1 if every failed run drew more than every other run, and -1 if less.
+    The correlation is 1 if every failed run drew a higher value than all the rest, -1 if lower.
     """
     bad = np.array([trial.number in failed for trial in done])
     scores = {}

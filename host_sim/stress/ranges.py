@@ -1,4 +1,4 @@
-"""Draws a rig and a sound pack for a board. docs/stress.md has the ranges as a table."""
+"""Draws a rig and a sound pack for a board. docs/stress.md tabulates what is drawn."""
 
 from math import exp, log
 from random import Random
@@ -34,7 +34,7 @@ RANGES = {
     ),
     "pack.temperature_c": Range("Cells at the start (°C)", 0, 40),
 }
-_MOST_RESISTANCE = 5  # times the profile's, from age and cold together: beyond it a cell is spent
+_MOST_RESISTANCE = 5  # times the profile's, from age and cold together: any more is a spent cell
 
 
 def alike(board: Board) -> list[str]:

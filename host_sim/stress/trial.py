@@ -30,7 +30,8 @@ _RESTART_PCT = 70  # for a board with no load and no charge.restart_below_pct of
 _EDGE_K = 1.1  # the firmware's margin for a start, and a thermistor's noise
 _ADC_K = 1.5  # what the Pico's own ADC can add to that
 _SWITCHING_S = 0.25  # past the soft start
-# A charge is unfinished if it ends this far under what its voltage should give, or this uneven.
+# In percentage points: a charge is unfinished if its lowest cell ends this far under what
+# charge_v should give, or if its cells end this far apart.
 _SHORT_POINTS, _UNEVEN_POINTS = 5, 2
 
 
@@ -47,7 +48,7 @@ class Trial:
     drawn: dict[str, float]
     failures: list[Failure] = field(default_factory=list)
     final_soc_pct: list[float] = field(default_factory=list)  # of a charge that ended `done`
-    margins: dict[str, Margin] = field(default_factory=dict)  # the least of each in any scenario
+    margins: dict[str, Margin] = field(default_factory=dict)  # each margin's least in any scenario
     timeline: Timeline | None = None  # of the first scenario that failed, or else the first
     relay_breaks_per_day: float = 0
     cycles_per_day: float = 0
@@ -83,7 +84,7 @@ def discharge_s(board: Board) -> float:
 def run_trial(
     board: Board, seed: int, number: int, folder: Path, speed_up: float, switching: bool = True
 ) -> Trial:
-    """Draw a rig and play its scenarios. Only those that fail are left in `folder`."""
+    """Draw a rig and play its scenarios. Only failed scenarios are left in `folder`."""
     rng = Random(f"{seed} {number}")
     rig, speed_up = draw_rig(board, rng), speed_up_for(board, speed_up)
     rig["pack"]["temperature_c"] = _fit_to_start(board, rig["pack"]["temperature_c"])
@@ -163,7 +164,7 @@ def _sped_up(board: Board, speed_up: float) -> Tables:
 
 
 def _moments(charged: Result) -> dict[str, Tables]:
-    """The pack at the start of that charge, half way in charge, and on nearing its end."""
+    """The pack at the start of this charge, with half of it taken in, and near its end."""
     soc = charged.cells("soc").clip(0, 100)
     taken = np.maximum.accumulate(soc.sum(axis=0) - soc[:, 0].sum())
     rows = {"start": 0, "middle": 0.5, "end": 0.97}

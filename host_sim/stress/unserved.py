@@ -9,7 +9,7 @@ from host_sim.report.recording import Recording
 
 WINDOW_EDGE_K = 3  # no firmware is asked to work this near the ends of a temperature window
 _HALF_PCT = 50  # a pack above this has charge to spare, and one below it needs more
-_USABLE_PCT = 20  # of the source's power
+_USABLE_PCT = 20  # of its rated power: a weaker source need not be used
 _LOAD_OFF_H, _SOURCE_UNUSED_H = 1, 2
 
 _Rows = NDArray[np.bool_]
@@ -42,7 +42,7 @@ def _in_window(run: Recording, mode: str) -> _Rows:
 
 
 def _longest_wait(run: Recording, wanted: _Rows, served: _Rows) -> tuple[float, float]:
-    """Return the longest wait to be served in hours, counting while wanted, and its last day."""
+    """Return the most `wanted` hours that pass with no `served` row, and the day that they end."""
     hours = run.trace["time_s"] * run.setup.board["battery"]["speed_up"] / 3600
     total_h = np.cumsum(np.diff(hours, prepend=0) * (wanted & ~served))
     waited_h = total_h - np.maximum.accumulate(total_h * served)

@@ -1,4 +1,4 @@
-"""Draws what a rig meets over days and weeks. docs/stress.md has the ranges as a table."""
+"""Draws what a rig meets over days and weeks. docs/stress.md tabulates what is drawn."""
 
 from collections.abc import Iterator
 from math import cos, exp, log, tau
@@ -15,17 +15,17 @@ from host_sim.stress.unserved import WINDOW_EDGE_K
 
 _SOLAR_SHARE = 0.7  # of the DC rigs. The others run from the mains
 _LONGEST_SPELL_DAYS = 5
-_DARK_SHARE = 0.2  # of the spells
+_DARK_SHARE = 0.2  # the chance that a spell with no sun follows a sunny one
 _COLDEST_C, _WARMEST_C, _MOST_SWING_K = -15, 42, 15
 _MOST_CLOUDS_PER_H = 20
 _MOST_DRAIN_PCT_PER_H = 1
 _BEARABLE_SHARE = 0.1  # of the capacity: what a standing load may take while nothing can charge
-_DERATED = 0.25  # the least share of its current that a charge gets inside the window
+_DERATED = 0.25  # the least share of its current that a charge gets in the temperature window
 _STEP_H = 0.25
 
 
 def draw_weeks(board: Board, days: int, hour_s: float, rng: Random) -> Tables:
-    """The scenario's weather, load and events. `hour_s` is an hour of the cells' own time."""
+    """The scenario's weather, load and events. `hour_s` is the length of a sped-up hour."""
     solar = "line" not in board.values and rng.random() < _SOLAR_SHARE
     hours = 24 * days
     weather = {"start_h": round(rng.uniform(0, 23.9), 1), "days": _days(days + 1, solar, rng)}
@@ -100,8 +100,8 @@ def _capacity_ah(board: Board) -> float:
 def bearable_drain_a(setup: Setup) -> float:
     """The scenario's standing load, halved until a perfect charger could carry it.
 
-    No relay cuts this load, and at 1 % an hour five dark days would empty any pack. That would
-    fail every firmware, and so say nothing about this one.
+    No relay cuts this load, and at 1 % of the capacity an hour, five dark days would empty any
+    pack. That would fail every firmware, and so say nothing about this one.
     """
     board, weather = setup.board, Weather(setup)
     limits, hour_s = board["profile"]["limits"], weather.hour_s

@@ -19,7 +19,7 @@ class Interrupt(KeyboardInterrupt):
 
 class Core1(Protocol):
     def run_until(self, t_ns: int) -> bool:
-        """Catch up with core 0. False once the loop has returned."""
+        """Catch up with core 0. False once core 1's program has ended."""
 
 
 class Chip:
@@ -38,8 +38,8 @@ class Chip:
         self.i2c_acks: list[int] = []  # for each coming write, the most bytes that are acknowledged
         self.usb_suspended = False
         self.gpio_out = 0
-        self.gpio_oe = 0  # the pins that SIO drives
-        self.watchdog_ns = NEVER  # when it resets the chip
+        self.gpio_oe = 0  # the pins that the cores drive directly, through SIO
+        self.watchdog_ns = NEVER  # when the watchdog resets the chip
         self.watchdog_scratch = [0] * 8
         self.blocks: dict[int, Any] = {}  # the peripherals that outlive a soft reset
         self.powered = True
@@ -118,7 +118,7 @@ class Chip:
 
 
 class Thread:
-    """Core 1 running the firmware's own loop. It gives way to core 0 when it polls."""
+    """Core 1 running the firmware's own loop. It gives way to core 0 when it polls the ADC."""
 
     def __init__(self, chip: Chip, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
         self._chip = chip

@@ -1,6 +1,7 @@
 """The PWM block (RP2040 datasheet, 4.5), free-running. The emulator uses this model too.
 
-Set a slice's mode, divider and counter while it is stopped: only CC and TOP may change as it runs.
+Set a slice's mode, divider and counter while it is stopped: only its compare values (CC) and its
+wrap value (TOP) may change as it runs.
 """
 
 from typing import Protocol
@@ -36,7 +37,7 @@ class _Slice:
         self.a_mask = 0x10001 << 2 * number  # GPIO n and n + 16 share an output
         self.levels = 0
         self.start_ns = 0  # of the period that is running
-        self.period_ns = self.length = 0  # in time, and in counts
+        self.period_ns = self.length = 0  # the period in ns, and in counts
         self.pattern: list[tuple[int, int]] = []  # ns into the period, and the levels from then on
         self.stale = True
         self.falling = False  # a phase-correct counter that is stopped keeps its direction
@@ -133,7 +134,7 @@ class Pwm:
 
     def write(self, t_ns: int, word: int, value: int) -> None:
         if word < _EN and word % _SLICE_WORDS == _CC and not self._plant.detailed:
-            if t_ns > self._plant.now_ns:  # an averaged plant needs no more than this
+            if t_ns > self._plant.now_ns:  # an averaged plant needs only this catch-up
                 self._plant.catch_up(t_ns)
             part = self._slices[word // _SLICE_WORDS]
             part.registers[_CC], part.stale = value, True

@@ -7,13 +7,13 @@ from host_sim.stubs.chip import Chip, Thread
 from host_sim.stubs.pwm import Pwm
 
 _CONVERSION_NS = 2000
-# Core 1's code takes no time here, so each sample that it reads is charged this much instead.
-# It puts the NPC stage's gate edges where the emulator has them.
+# Core 1's code takes no time here, so each sample that it reads costs this much time instead.
+# This value puts the NPC stage's gate edges where the emulator has them.
 SAMPLE_WORK_NS = 750
 
 
 class Adc:
-    """CS, FCS, FIFO and DIV (RP2040 datasheet, 4.9.6)."""
+    """The ADC's registers CS, FCS, FIFO and DIV (RP2040 datasheet, 4.9.6)."""
 
     BASE = 0x4004C000
     _CS, _FCS, _FIFO, _DIV = 0, 2, 3, 4
@@ -24,7 +24,7 @@ class Adc:
         self._fifo_enabled = False
         self._flags = 0
         self._channel = 0
-        self._following = list(range(5))  # the channel that round robin takes after each
+        self._following = list(range(5))  # for each channel, the next one in the round robin
         self._period_ns = _CONVERSION_NS
         self._start_ns: int | None = None  # of the conversion that is running
 
@@ -130,7 +130,7 @@ class Edges:
 
 
 class UsbFrames:
-    """SOF_RD, which counts the PC's frames (RP2040 datasheet, 4.1.4)."""
+    """The register SOF_RD, which counts the PC's USB frames (RP2040 datasheet, 4.1.4)."""
 
     BASE = 0x50110000
 

@@ -1,7 +1,7 @@
-"""The rp2 module. pioemu executes the assembled opcodes, and each result is remembered.
+"""The rp2 module. The pioemu library executes the PIO opcodes, and each result is remembered.
 
-A state machine here waits at a blocking `pull` until a word comes, then runs to the next one. So
-its pins' edges, to the cycle, follow from its registers and that word alone.
+A state machine here waits at a blocking `pull` until a word comes, then runs to the next `pull`.
+So its pins' edges, to the cycle, follow from its registers and that word alone.
 """
 
 import errno
@@ -70,7 +70,7 @@ class StateMachine:
         self.write(word)
 
     def write(self, word: int) -> None:
-        """A store to TXF, which unlike put() does not wait for room."""
+        """A store to the transmit FIFO (TXF), which unlike put() does not wait for room."""
         if len(self._waiting) == _FIFO_DEPTH or self._pulls_ns[0] > self._chip.now_ns:
             raise OverflowError("the PIO's FIFO is full, so the chip would lose this word")
         if self._active:
@@ -151,7 +151,7 @@ def _registers(state: State) -> Registers:
 
 
 class TxFifos:
-    """TXF0 to TXF3 of PIO0."""
+    """The transmit FIFOs of PIO0, TXF0 to TXF3."""
 
     BASE = 0x50200010
 

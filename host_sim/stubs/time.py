@@ -1,4 +1,4 @@
-"""The time module. Both tick counters wrap a minute after boot, so every long run crosses it."""
+"""The time module. Both tick counters wrap a minute after boot, so every long run sees it."""
 
 from operator import index
 from types import SimpleNamespace

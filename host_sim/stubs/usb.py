@@ -20,7 +20,7 @@ def modules(chip: Chip) -> dict[str, SimpleNamespace]:
         return size
 
     def write(data: bytes) -> None:
-        """With the PC asleep, 1.25 waits without end for room in its FIFO."""
+        """With the PC asleep, MicroPython 1.25 waits without end for room in its FIFO."""
         while chip.usb_suspended:
             chip.sleep(10**6)
         chip.usb_out += data

@@ -1,8 +1,9 @@
-"""Python's end of the bridge. It answers the emulated chip's questions from the plant.
+"""Python's end of the pipe to bridge.mjs. It answers the emulated chip, using the plant.
 
 A message is a list of doubles, the first of which is the count of the others. The chip sends
 [kind, time, number of pairs, pairs..., arguments...]. A pair is an edge, as (time, pins), or an ADC
-sample, as (time, ~channel). It then waits for [input pins, those samples' codes..., answer...].
+sample, as (time, ~channel). Times are in ns. The chip then waits for
+[input pins, those samples' codes..., answer...].
 """
 
 import os
@@ -40,9 +41,9 @@ class LoopProfile(NamedTuple):
 
 class EmulatorEngine:
     def __init__(self, plant: Plant | Unwired, flash: bytearray) -> None:
-        """`flash` is the littlefs volume. It is kept in step with the emulated chip's.
+        """`flash` is the littlefs volume. It is kept in step with the emulated chip's flash.
 
-        If it holds no files, it is replaced by the image's own volume, if the image has one.
+        If it holds no files, it is replaced by the MicroPython image's volume, if there is one.
         """
         image_path = image.find()
         brought = disk.from_pages(uf2.decode(image_path.read_bytes()))

@@ -21,7 +21,7 @@ def _genuine(data: bytes) -> bool:
 
 
 def find() -> Path:
-    """The image for the emulator. Only one that EVENCELL_IMAGE names may be unofficial."""
+    """The image for the emulator. It may be unofficial only if EVENCELL_IMAGE names it."""
     path = Path(os.environ.get("EVENCELL_IMAGE", ""))
     if not path.is_file() or _genuine(data := path.read_bytes()):
         return _official()

@@ -18,7 +18,7 @@ _HAS_FAMILY, _RP2040 = 0x2000, 0xE48BFF56
 
 
 def decode(data: bytes) -> dict[int, bytes]:
-    """Each page by its address. Raises ValueError unless it is a whole file for a Pico's flash."""
+    """Each page by its address. Raises ValueError unless `data` is a whole UF2 for a Pico."""
     if not data or len(data) % _BLOCK.size:
         raise ValueError("it is not a UF2 file")
     pages = {}

@@ -19,10 +19,10 @@ class Ina226:
 
     def __init__(self, shunt_ohm: float, noise: Noise, name: str = "ina226") -> None:
         self._codes_per_a = noise.current_gain(name) * shunt_ohm / 2.5e-6
-        self._noise = noise.gaussian(name, 2)  # the noise of one conversion of 1.1 ms
+        self._noise = noise.gaussian(name, 2)  # in codes, for one conversion of 1.1 ms
         self.offset_a = noise.uniform(f"{name} offset", 10e-6) / shunt_ohm
         self._slowness = 1 + noise.uniform(f"{name} clock", 0.1)
-        # The bus input's code at a given time; grounded by default.
+        # The code of the bus-voltage input at a given time. By default that input is grounded.
         self.bus_code: Callable[[int], int] = lambda _: 0
         self._bus: tuple[int, int] | None = None  # a triggered reading's due time, and its code
         self._pointer = self._period_ns = 0
@@ -97,7 +97,7 @@ class Ina226:
 
 
 class BusInputs:
-    """The bus inputs of several chips as a cell monitor: the first on tap 1, and so on up."""
+    """Several INA226s' bus-voltage inputs as a cell monitor: the first on tap 1, and so on up."""
 
     def __init__(
         self, chips: Sequence[Ina226], cell_v: Callable[[], Sequence[float]], noise: Noise

@@ -20,7 +20,7 @@ _READY_NS = 10_000
 _REFERENCE_NS = 4_400_000
 _CLEARED = 0xFFFF
 _HIGHEST_CODE = 57344
-# By (MD, ADCOPT): microseconds for each of the six measurements and for all, and noise in codes.
+# By the mode bits (MD, ADCOPT): microseconds for one measurement and for all six; noise in codes.
 _MODES = {
     (0, 0): (1881, 12807, 0.2),
     (0, 1): (947, 7205, 0.2),
@@ -31,7 +31,7 @@ _MODES = {
     (3, 0): (29800, 201317, 0.2),
     (3, 1): (485, 4430, 0.3),
 }
-_READS = {0x004 + 2 * n: 3 * n % 12 for n in range(6)}  # RDCVA to RDAUXB: the first result
+_READS = {0x004 + 2 * n: 3 * n % 12 for n in range(6)}  # RDCVA to RDAUXB: first result's index
 _CONVERSIONS = {  # ADCV, ADOW and ADAX
     code
     for code in range(1 << 16)
@@ -42,7 +42,7 @@ _PULL_UA = 100
 
 
 def _after_16_bits() -> "array[int]":
-    """A table of the PEC's CRC for every 16-bit word, with the PEC's trailing 0.
+    """A table of the packet error code (PEC), a CRC with a trailing 0, for every 16-bit word.
 
     The polynomial is x^15 + x^14 + x^10 + x^8 + x^7 + x^4 + x^3 + 1.
 
@@ -246,6 +246,6 @@ class Ltc6811Chain:
             results[k] = 0 if code < 0 else code if code < _HIGHEST_CODE else _HIGHEST_CODE
 
     def _pull(self, code: int) -> None:
-        """ADOW's current charges a loose tap's filter while a cell next to it is measured."""
+        """The open-wire test (ADOW) charges a loose tap's filter while a cell beside it is read."""
         step_us = _MODES[code >> 7 & 3, self._chips[0].config[0] & 1][0]
         self.taps.pull((1 if code & 0x40 else -1) * _PULL_UA * step_us * 1e-12)

@@ -12,8 +12,8 @@ from host_sim.stubs.chip import Chip
 class AveragedLoop(FastAverage):
     """Stands in for core 1. It takes a new frame at once, and skips core 0's brief waits.
 
-    To core 0 the matrix always appears either in the rest that core 0 holds, or at the line's
-    crest.
+    Core 0 sees the switch matrix in only two states: open, while core 0 holds it so to read the
+    cells, or as it is at the line's crest.
     """
 
     def __init__(self, chip: Chip, loop: Any, args: tuple[Any, ...]) -> None:

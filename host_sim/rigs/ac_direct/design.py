@@ -9,8 +9,8 @@ from host_sim.sizing.pack import Pack
 from host_sim.sizing.values import down, up
 
 _MOST_CELLS, _MOST_DIRECT = 45, 4
-# The line's peak over the full string's voltage. A lower ratio would give less heat, but too narrow
-# a window.
+# The line's peak over the full string's voltage. A lower ratio would give less heat, but too little
+# time in each half cycle to feed the string.
 _CLEARANCE = 1.45
 _DIODE_V, _HEADROOM_V = 0.7, 0.5
 _SAFE_RMS_V = 50
@@ -25,7 +25,7 @@ def _design(pack: Pack, amps: float) -> Design:
     rms_v = design.transformer_v((_CLEARANCE * (pack.full_v + 1) + 2 * _DIODE_V) / sqrt(2))
     peak_v = sqrt(2) * rms_v
     share, excess_v = window(peak_v, pack.cells * pack.rested_v(50) + drops_v)
-    heat_w_per_a = 1.5 * (excess_v + share * _HEADROOM_V)  # it is more while one cell is fed too
+    heat_w_per_a = 1.5 * (excess_v + share * _HEADROOM_V)  # feeding one cell too adds heat
     if amps * heat_w_per_a > _MOST_W:
         most_a = down(_MOST_W / heat_w_per_a)
         raise Unfit(f"its regulator would burn over {_MOST_W} W, unless --current-a is {most_a:g}")

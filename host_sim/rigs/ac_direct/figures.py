@@ -13,7 +13,7 @@ from host_sim.rigs.ac_direct.plant import AcDirectPlant
 
 
 def loads(result: Recording) -> list[tuple[float, Load | None]]:
-    """Each change of the load, with its time in seconds. A break-before-make gap is ignored."""
+    """Each change in which cells are fed, with its time in seconds. Ignores break-before-make."""
     times_s = (result.gates.times_ns / 1e9).tolist()
     changes: list[tuple[float, Load | None]] = []
     for time_s, gates in zip(times_s, result.gates.states, strict=True):
@@ -30,9 +30,10 @@ def kind(load: Load | None, cells: int) -> str:
 
 
 def edge_errors_us(result: Recording, from_s: float = 0.3) -> list[float]:
-    """Under the paper's policy: how long after the line crosses its threshold each edge comes.
+    """Under the paper's policy: each gate edge's delay after the line crosses its threshold.
 
-    V1 and V3 are worked out here from the cells' true voltages, so the sensors' errors count too.
+    The thresholds for feeding one cell (V1) and the string (V3) are worked out here from the cells'
+    true voltages, so the sensors' errors count too.
     """
     board, wave, trace = result.setup.board, result.waveform, result.trace
     ohms = np.array([cell.ohms for cell in AcDirectPlant.make_cells(result.setup)])[:, None]

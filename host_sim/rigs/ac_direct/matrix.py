@@ -1,7 +1,7 @@
-"""The AC-direct switch matrix: what drives its two rails, and the referee's rules for them.
+"""The AC-direct switch matrix: what drives its switches, and the referee's rules for them.
 
-Gates are bits, SW1 lowest. Even bits reach the negative rail from a cell's bottom, and odd bits
-the positive rail from its top.
+Two rails carry the charging current. Gates are bits, SW1 lowest. An even bit connects a cell's
+bottom to the negative rail, and an odd bit connects its top to the positive rail.
 """
 
 from collections import Counter
@@ -60,10 +60,10 @@ class MatrixReferee:
         self._closings: Counter[Load] = Counter()
 
     def closed(self, t_ns: int, load: Load, half_cycle: int) -> None:
-        """Count a connection of this load, and record chatter if there are too many.
+        """Count a connection of these cells, and record chatter if there are too many.
 
-        In a half cycle a window is entered once on the way up, once on the way down, and perhaps
-        after a reading.
+        In a half cycle the same cells are connected once as the line rises, once as it falls, and
+        perhaps once more after the cells are read.
         """
         if half_cycle != self._half_cycle:
             self._half_cycle = half_cycle

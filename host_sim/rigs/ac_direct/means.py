@@ -1,4 +1,4 @@
-"""What one window of the rectified line passes, as a mean over the line's cycle.
+"""What one window (a voltage range) of the rectified line passes, as a mean over a line cycle.
 
 The firmware compares the rectifier's output with the window's edges. Under load that output sags by
 the transformer's drop, so the unloaded line must be that much higher to reach an edge.
@@ -22,7 +22,7 @@ class Cycle:
         self._sums = [0.0, *accumulate(self._sizes)]
 
     def between(self, from_v: float, to_v: float) -> tuple[float, float, bool]:
-        """The share of the time between two voltages, its mean voltage, and if it has the peak."""
+        """For a voltage range: its share of the time, its mean, and whether it holds the peak."""
         scale_v = self._line.fundamental_v
         first = bisect_left(self._sizes, (from_v + self._diodes_v) / scale_v)
         last = bisect_left(self._sizes, (to_v + self._diodes_v) / scale_v)

@@ -62,11 +62,11 @@ class AcDirectPlant(Plant):
         self._offset_v = self.noise.uniform("v", 0.0015)  # the ADC's own: a divider has none
         self._set_a = self._asked_a = 0.0
         self._open_taps: set[int] = set()
-        self._stuck_taps: set[int] = set()  # whose switch to the negative rail cannot open
+        self._stuck_taps: set[int] = set()  # taps whose switch to the negative rail cannot open
         self._load: Load | None = None
         self._load_v = self._load_ohm = 0.0
         self._thevenins: dict[Load, tuple[float, float]] = {}
-        # Averaged: each load's share of the time, mean and peak current, and heat.
+        # Averaged: each run of fed cells, its share of the time, mean and peak amps, and heat in W.
         self._flows: list[tuple[Load, float, float, float, float]] = []
         self._passed_as: dict[Load, float] = {}  # since the last _take_charge_as()
         self._peaks_a: dict[Load, float] = {}  # since the cells' last step
@@ -92,15 +92,16 @@ class AcDirectPlant(Plant):
                 self.rectifier.rest(t_ns)
             return self.adc.convert(self._offset_v + self.v_per_v * self.rectifier.sensed_v)
         if channel + FIRST_ADC_GPIO == self._pins["regulator_a"]:
-            # Use the current from the voltage's sample, 2 us ago. The regulator is ten times slower
-            # than that.
+            # Use the current as it was when the voltage was sampled, 2 us ago. The regulator takes
+            # ten times as long to respond.
             return self.adc.convert(self._zero_v + self.v_per_a * self.amps)
         return super().adc_code(channel, t_ns)
 
     def regulate(self, windows: Sequence[tuple[float, float, Load]]) -> tuple[list[float], float]:
-        """Averaged: feed each load between two voltages of the rectified line, until the next call.
+        """Averaged: feed each window's cells while the rectified line is between its two voltages.
 
-        Returns each window's mean current, and the mean power that the rectifier delivers.
+        That holds until the next call. Returns each window's mean current, and the mean power that
+        the rectifier delivers.
         """
         self._flows = flows = []
         self.crest_a = 0.0
@@ -140,7 +141,7 @@ class AcDirectPlant(Plant):
         return [flow[2] for flow in flows], input_w
 
     def crest_amps(self, load: Load) -> float:
-        """Averaged: what this load would take at the line's peak."""
+        """Averaged: the current that these cells would take at the line's peak."""
         cells_v, ohms = self._thevenin(load)
         spare_v = self.rectified_peak_v() - cells_v - self._headroom_v
         set_a = self._full_scale_a * self.pwm.duty(self._pins["current_set"]) * self.source.closed
@@ -189,7 +190,7 @@ class AcDirectPlant(Plant):
         return self._thevenins[load]
 
     def _drag_open_taps(self, load: Load, rect_v: float) -> None:
-        """A switch that opens leaves the monitor's end of an open tap where the rail was."""
+        """A switch that opens leaves the monitor's end of an open tap at the rail's voltage."""
         if self.source.closed:
             surplus_v = rect_v - sum(cell.emf_v for cell in self.cells[load[0] : load[1]])
             for tap in self._open_taps.intersection(load):

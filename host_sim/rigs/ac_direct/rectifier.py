@@ -2,9 +2,9 @@
 
     line -- R, L --+-- snubber --+-- bridge --+-- C --+-- divider --+-- TVS --+-- regulator, cells
 
-When the matrix opens, the TVS takes most of the current in the leakage L. The snubber damps the
-ringing of L against the few nanofarads of C. Time steps are short just after an edge, and then
-grow.
+When the switch matrix opens, the TVS (a clamping diode) takes most of the current in the leakage
+inductance L. The snubber damps the ringing of L against the few nanofarads of C. Time steps are
+short just after an edge, and then grow.
 """
 
 from math import sqrt
@@ -13,9 +13,9 @@ from typing import Any
 from host_sim.plants.line import Line
 
 STRAY_F = 2e-9  # an estimate, for the TVS, the diodes and the switches
-# From boards/ac-direct.md, for its peak of 26.9 V: a 1.5KE33A, and the ADC's input filter.
+# From boards/ac-direct.md, for its peak of 26.9 V: the TVS (a 1.5KE33A) and the ADC's input filter.
 TVS_PEAKS, TVS_OHM = 33 / 26.9, 0.38
-DIVIDER_OHM = 1e3  # the lower resistor
+DIVIDER_OHM = 1e3  # the lower resistor of the divider to the ADC
 SNUBBER_OHM, SNUBBER_F = 47.0, 220e-9
 _FILTER_S = 0.65e-6
 
@@ -45,7 +45,7 @@ class Rectifier:
     def step(
         self, t_ns: float, dt_s: float, wanted_a: float, load_v: float, load_ohm: float
     ) -> float:
-        """Step to `t_ns`, and return the regulator's current: `wanted_a`, if the load allows it."""
+        """Step to `t_ns`, and return the regulator's current: `wanted_a`, if voltage allows it."""
         line = self._line
         choke_ohm = line.henries / dt_s
         line_v, line_ohm = line.volts(t_ns) + choke_ohm * self.line_a, line.ohms + choke_ohm + 1e-9

@@ -7,7 +7,7 @@ from host_sim.inputs.traits import Reach, Traits
 
 
 def window(line_peak_v: float, from_v: float) -> tuple[float, float]:
-    """The share of the time that a rectified sine is above `from_v`, and its mean excess."""
+    """The share of the time that a rectified sine is above `from_v`, and its mean excess in V."""
     angle = asin(min(1, from_v / line_peak_v))
     share = 1 - 2 * angle / pi
     return share, 2 / pi * line_peak_v * cos(angle) - share * from_v

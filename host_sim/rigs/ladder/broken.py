@@ -1,8 +1,8 @@
 """The ladder with something open or shorted, where its capacitors, clamps and fuses matter.
 
-Each cell k forms a mesh with its two tap wires and with the board's position k, which has a
-capacitor. A clamp lies across each position, or across several together. With m the mesh
-currents, j what the links feed each position, and s the string's current:
+Each cell k forms a mesh with its two tap wires and with a capacitor on the board, at
+position k. A clamp lies across each position, or across several together. With m the mesh currents,
+j what the links feed each position, s the string's current, and t the taps' resistances:
 
     v_k = E_k + R_k (m_k + s) + t_k (m_k - m_k-1) + t_k+1 (m_k - m_k+1)
     j_k - m_k = C dv_k/dt + the clamp's current
@@ -27,7 +27,7 @@ _MOST_SWEEPS = 300
 class Branch(NamedTuple):
     """A link, a short, or the source and the load: anything that drives the meshes."""
 
-    feeds: dict[int, float]  # the share of its current for each position. The string is the last
+    feeds: dict[int, float]  # its current's share for each position; the last is the string
     # Its current, given the Thevenin voltage and resistance that it sees.
     law: Callable[[float, float], float]
 
@@ -58,7 +58,7 @@ class BrokenLadder:
         before_v, count = np.array(self.board_v), len(branches)
         branches = [*branches, *self._wide_clamps]
         clamps = self._clamps(before_v)
-        for _ in range(4):  # until the clamps that conduct are those that were assumed to
+        for _ in range(4):  # until the guess of which clamps conduct is right
             amps, mesh_a, board_v = self._solve(before_v, clamps, fed_a, branches, dt_s)
             assumed, clamps = clamps, self._clamps(board_v)
             if np.array_equal(assumed, clamps):
@@ -95,7 +95,7 @@ class BrokenLadder:
         shared = np.diag(taps[1:-1], 1)
         meshes = np.diag(ohms + taps[:-1] + taps[1:] + board_ohms) - shared - shared.T
 
-        # Column 0 is the circuit left alone, and column n + 1 what an ampere of branch n adds.
+        # Column 0 is the circuit left alone, and column n + 1 is what 1 A in branch n adds.
         feeds = np.zeros((count + 1, len(branches) + 1))
         for n, branch in enumerate(branches, 1):
             feeds[list(branch.feeds), n] = list(branch.feeds.values())

@@ -9,9 +9,9 @@ from host_sim.inputs.boards import Board
 class Build(NamedTuple):
     capacitor_f: float  # across each cell's place on the board
     clamp_v: float
-    clamp_cells: int  # how many places each clamp spans
+    clamp_cells: int  # how many cells each clamp spans
     switch_ohm: float
-    tap_fuse: float  # times link.limit_a
+    tap_fuse: float  # a tap fuse's rating, as a multiple of link.limit_a
     fuse_ohm: float  # the fuse's resistance, added to `wiring.tap_ohm` in every tap but the lowest
     diode_v: float  # the drop of the diode in the source's lead, at a small current
     diode_rise_v: float  # the extra drop of that lead at the full current

@@ -24,7 +24,7 @@ from host_sim.rigs.ladder.half_bridge import LOWER, UPPER, HalfBridge
 from host_sim.rigs.ladder.means import Duties, Flow, board_volts, flow_of, solve
 from host_sim.rigs.ladder.mistakes import Mistakes
 
-_NO_PULSE_NS = 600_000_000  # if no link starts, time 0 comes this long after the power does
+_NO_PULSE_NS = 600_000_000  # if no link starts, time 0 is this long after the power comes on
 _SAME_A = 0.005  # a smaller change in the string's current keeps the links' solution valid
 PAUSE_S = 0.0005
 _SETTLING_NS = 50_000_000  # how long the chokes and the supply take to settle after any change
@@ -66,7 +66,7 @@ class LadderCircuit(Plant):
         self.supply.output_v = self.supply.volts
         self.terminals = Terminals(setup, self.supply, self.source, self.load)
         load_a = full_v / self.terminals.rated_ohm
-        self.fuse = Fuse(2.4 * max(source_a, load_a))  # 3 A on the wiring page
+        self.fuse = Fuse(2.4 * max(source_a, load_a))  # 3 A in boards/ladder.md
         self._faulty: FaultyLinks | None = None
         self._stuck_gates = 0
         self._only_balances = setup.scenario.start == "balance"
@@ -162,7 +162,7 @@ class LadderCircuit(Plant):
             self._average((until_ns - self.now_ns) * 1e-9)
 
     def _follow_enable(self, dt_s: float) -> None:
-        """On the starters the guard also holds the source and the load, and wakes the drivers."""
+        """On the starter boards the guard also enables the source, the load and the drivers."""
         enabled = self.is_switching()
         self.source.drive(self.now_ns, self.pins * enabled)
         self.load.drive(self.now_ns, self.pins * enabled)
@@ -238,7 +238,7 @@ class LadderCircuit(Plant):
             column.frombytes(bytes(samples * column.itemsize))
 
     def _take_means(self, t_ns: int) -> None:
-        """Every other period, turn the charge that has flowed into the bridges' next voltages."""
+        """Every other period, find the bridges' next voltages from the charge that has flowed."""
         dt_s = max(1, t_ns - self._last_mean_ns) * 1e-9
         self._last_mean_ns, self._mean_ns = t_ns, t_ns + 2 * self._period_ns
         gain_a, link_a = [0.0] * len(self.cells), []

@@ -10,7 +10,7 @@ from host_sim.sizing.values import E6, up
 
 _WIRING_PAGE_A, _LARGE_A, _LARGE_AH = 2.0, 5.0, 30
 _KHZ = 100
-_FROZEN_US = 55  # until the guard turns a frozen switch off
+_FROZEN_US = 55  # until the guard turns off a switch whose PWM has frozen
 _TAPS_OHM = 0.05
 
 
@@ -82,7 +82,7 @@ def _link_a(pack: Pack, most_a: float) -> float:
 
 
 def _cell_limit_a(amps: float, link_a: float) -> float:
-    """A cell takes the supply's current, which may be set a tenth high, and that of two links."""
+    """A cell takes the supply's current, which may be set 10 % high, plus two links' current."""
     return up(1.15 * amps + 0.8 * link_a)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from host_sim.plants.referee import Referee
 from host_sim.rigs.ladder.half_bridge import LOWER, UPPER, HalfBridge
 
-CUT_OFF_A = 3.3  # typical; it may be as low as 2 A
+CUT_OFF_A = 3.3  # the driver's typical over-current cut-off; it may be as low as 2 A
 _RETRY_NS = 1_350_000
 
 
@@ -18,7 +18,7 @@ def with_dead_time(link: tuple[int, float, float], dead: float) -> tuple[int, fl
 
 
 class DrivenBridge(HalfBridge):
-    """A switch opens one delay after its input, and closes a dead time later than that.
+    """A switch opens one delay after its input falls. The next one closes a dead time after that.
 
     With both inputs high only the lower switch is on. Too much current opens both for a while.
     """

@@ -28,7 +28,7 @@ class FaultyLinks:
     def step(
         self, t_ns: int, duties: Duties, fed_a: list[float], period_s: float, dt_s: float
     ) -> float:
-        """Sets the current of each link in `duties` and each stuck one. Returns the string's."""
+        """Set the current of each link that is in `duties` or stuck. Return the string current."""
         circuit, cells = self.circuit, len(self.fuses) - 1
         circuit.open_taps = self.loose_taps | {n for n, f in enumerate(self.fuses) if f.blown}
         links, branches = [], []

@@ -15,7 +15,7 @@ _SOFT_A = 0.1  # about half the ripple: a larger mean current never reverses
 def floor_s(setup: Setup) -> float:
     """The shortest possible balancing time.
 
-    It is the most charge that must cross one link, moved at half the choke's limit with no loss.
+    The link that must pass the most charge sets it, at half the choke's current limit and no loss.
     """
     cells = LadderPlant.make_cells(setup)
     soc, capacity_as = np.array([(cell.soc, cell.capacity_as) for cell in cells]).T

@@ -1,8 +1,8 @@
 """One link of the ladder: two switches across two cells, and a choke to the tap between them.
 
-A positive current flows from the switches into that tap, so it takes charge downwards:
+A positive current flows from the switches into that tap, so it moves charge to the lower cell:
 
-    L di/dt = v - R i,    v = V_upper or -V_lower, as the switch that is on says
+    L di/dt = v - R i,    v = V_upper or -V_lower, depending on which switch is on
 
 With both off, a body diode carries the current against its cell until the choke is empty.
 Switches have no capacitance and change over at once.
@@ -15,7 +15,7 @@ from host_sim.plants.parts import NEVER
 from host_sim.plants.referee import Referee
 
 UPPER, LOWER = 1, 2
-_SATURATED_SHARE = 0.1  # of the inductance
+_SATURATED_SHARE = 0.1  # the share of its inductance that a saturated choke keeps
 
 
 class HalfBridge:
@@ -29,7 +29,7 @@ class HalfBridge:
         self._record = referee.record
         self.upper_v = self.lower_v = 0.0  # at the board's end of the tap wires
         self.amps = 0.0
-        self.edge_a = 0.0  # averaged: half the ripple, under which the current reverses
+        self.edge_a = 0.0  # averaged: half the ripple. With a smaller mean, the current reverses
         # The charge through each switch or its diode; the plant resets it.
         self.upper_as = self.lower_as = 0.0
         self.periods = 0.0
@@ -94,8 +94,8 @@ class HalfBridge:
 
         `node_v` is the mean voltage that would drive the current with no dead time, and `dead` is
         one dead time's share of the period. Below `edge_a`, half the ripple, the current reverses
-        in each period and the two dead times cancel. Above it both oppose the current. In between,
-        the current stays at `edge_a`: the dead zone.
+        in each period and the two dead times cancel. Above it, both oppose the current. Over a
+        range of `node_v` between those cases (the dead zone), the current stays at `edge_a`.
         """
         size_v = abs(node_v)
         if size_v < edge_a * ohms:

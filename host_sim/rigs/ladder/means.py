@@ -2,7 +2,7 @@
 
 Each link has a resistance of its own, and a mutual one with each of the four nearest links,
 through the cells and the tap wires that they share. That matrix is positive definite, so
-Gauss-Seidel converges, and from the last currents it takes two or three sweeps.
+Gauss-Seidel converges, in two or three sweeps if it starts from the previous currents.
 """
 
 from typing import NamedTuple
@@ -97,7 +97,7 @@ def board_volts(
 
 
 def means_since(totals_as: list[float], marks_as: list[float], per_s: float) -> list[float]:
-    """Each mean current since these marks, which then move up to the totals."""
+    """Each mean current since the totals were `marks_as`. It then updates `marks_as`."""
     means_a = [(now - then) * per_s for now, then in zip(totals_as, marks_as, strict=True)]
     marks_as[:] = totals_as
     return means_a

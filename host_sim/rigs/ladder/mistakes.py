@@ -1,4 +1,4 @@
-"""A builder's mistakes, from a scenario's `wiring.mistakes`. Those of a link hit the top link."""
+"""A builder's mistakes, from a scenario's `wiring.mistakes`. Link mistakes are in the top link."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ class Mistakes:
         self._names, self._link = names, links - 1
 
     def shunt_times(self, k: int) -> float:
-        """Link k's true shunt, over the board file's."""
+        """Link k's true shunt resistance, divided by the board file's."""
         return 10 if k == self._link and "link-shunt-tenfold" in self._names else 1
 
     def link_gain(self, k: int) -> float:

@@ -16,9 +16,9 @@ class LadderPlant(LadderCircuit):
     def __init__(self, setup: Setup, detailed: bool) -> None:
         super().__init__(setup, detailed)
         board, link = setup.board, setup.board["link"]
-        self.peak_link_a = 0.0  # the highest mean that a sensor has been shown
+        self.peak_link_a = 0.0  # the highest mean choke current that a sensor has been shown
         self._rated_a: float = _RATED_SHARE * link["limit_a"]
-        # The totals at the sensors' last update, and at the last whole second.
+        # The charge totals at the sensors' last update, and at the last whole second.
         self._sensed_as = 0.0
         self._shown_as, self._second_as = list(self.link_as), list(self.link_as)
         self._second_ns = 0

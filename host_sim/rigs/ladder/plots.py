@@ -58,7 +58,7 @@ def choke_currents(result: Recording) -> Figure:
 
 
 def last_periods(result: Recording) -> Figure:
-    """The gates of the link that carries the most."""
+    """The gates of the link that carries the most current."""
     links, gates = result.summary["links"], result.gates
     k = int(np.argmax([abs(link["mean_a"]) for link in links]))
     states = np.array([state >> 2 * k & 3 for state in gates.states])

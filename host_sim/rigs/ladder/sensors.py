@@ -1,4 +1,4 @@
-"""The ladder's INA226s, and the ADS1115 that reads its taps a second time."""
+"""The ladder's current sensors (INA226s), and the ADC (ADS1115) that reads its taps again."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from host_sim.plants.sensors import Noise
 from host_sim.rigs.ladder.mistakes import Mistakes
 
 _INPUT_OHM = 6e6  # the ADS1115's, typical
-_WORST_GAIN = 0.0045  # a third each for the chip, the resistors and that input's spread
+_WORST_GAIN = 0.0045  # gain error: a third each from the chip, the divider and _INPUT_OHM's spread
 
 
 class LadderSensors:

@@ -4,7 +4,7 @@ from host_sim.inputs.boards import Board
 from host_sim.inputs.reach import string_v
 from host_sim.inputs.traits import Traits
 
-_HIGH_SUPPLY = 1.01  # times the full string: above it, the relay ends the charge early
+_HIGH_SUPPLY = 1.01  # times the full string's voltage: above it, the relay ends the charge early
 
 
 def _warnings(board: Board) -> list[str]:

@@ -7,15 +7,15 @@ from host_sim.rigs.fast_average import FastAverage
 from host_sim.rigs.npc.plant import Flow, NpcPlant
 from host_sim.stubs.chip import Chip
 
-# One row of Table 2 for each group of modes stands for all the rows of that group.
+# The paper's Table 2 has several rows for each group of modes. One row stands for each group.
 _BOTH_ROW, _LOWER_ROW, _UPPER_ROW = 0b1100, 0b1010, 0b1000
 _LOOP_DELAY_S = 6.5e-6  # from a sample to the middle of the period in which its answer acts
-# The same, from the following sample, which is the one summed.
+# The same delay, counted from the next sample, which is the one that the loop adds to its sums.
 _SAMPLE_EARLY_S = _LOOP_DELAY_S - 4e-6
 
 
 class AveragedLoop(FastAverage):
-    """Takes the line current to be its reference, with no ripple and no noise."""
+    """Assumes that the line current equals its reference, with no ripple and no noise."""
 
     def __init__(self, chip: Chip, loop: Any, args: tuple[Any, ...]) -> None:
         super().__init__(chip, loop, args)
@@ -91,16 +91,16 @@ class AveragedLoop(FastAverage):
     ) -> tuple[float, float, float]:
         """The currents as the real loop would sum them, with its small errors.
 
-        The loop adds each sample to the sum for the row of Table 2 that it chose.
+        The loop adds each sample to the sum for the switch state (row of Table 2) that it chose.
 
-        But in every switching period the diodes keep the higher level for one dead time, which no
-        sum records. And a sample comes early in its period, when the higher level's current has yet
-        to fall.
+        But in every switching period the diodes keep the higher voltage level for one dead time,
+        which no sum records. And a sample comes early in its period, when the current at the higher
+        level has yet to fall.
         """
         step = self.frame[self.slots.HALF_LEVEL] + self.control[self.slots.DIODES]
         step_v = step / self._codes_per_v
         amps_per_s = step_v / self._plant.bridge.henries
-        period_s = _LOOP_DELAY_S + 2 * self._band_a / amps_per_s  # times d (1 - d)
+        period_s = _LOOP_DELAY_S + 2 * self._band_a / amps_per_s  # times d (1 - d), for duty d
         early_a = _SAMPLE_EARLY_S * amps_per_s
         unbooked_a = amplitude_a * self._plant.dead_time_s / period_s
         true_both_a, lower_a, upper_a, cycle = flow

@@ -10,7 +10,7 @@ from typing import Any
 from host_sim.plants.cell import Cell
 from host_sim.plants.parts import Fuse
 
-_CLAMP = 20 / 17  # where the TVS across each capacitor conducts, over parts.block_trip_v
+_CLAMP = 20 / 17  # each capacitor's clamping diode (TVS) conducts at this times block_trip_v
 
 
 class Blocks:

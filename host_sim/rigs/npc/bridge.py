@@ -18,7 +18,7 @@ from host_sim.plants.line import Line
 from host_sim.rigs.npc.blocks import Blocks
 
 P, O, N = 0b0011, 0b0110, 0b1100  # noqa: E741
-# Table 1: each mode's gates.
+# The paper's Table 1: each mode's gates.
 MODE_GATES = {
     mode: a | b << 4
     for mode, (a, b) in enumerate([(P, N), (P, O), (O, N), (O, O), (O, P), (N, O), (N, P)], 1)
@@ -27,7 +27,10 @@ _CYCLE_POINTS = 96
 
 
 class Path(NamedTuple):
-    """v_ab = upper * v_B1 + lower * v_B2 + drop_v + ohms * i; the factors also share out i."""
+    """v_ab = upper * v_B1 + lower * v_B2 + drop_v + ohms * i.
+
+    `upper` and `lower` are also each block's share of the line current i.
+    """
 
     upper: int
     lower: int
@@ -41,10 +44,11 @@ class CycleMean:
 
     both: float  # in modes 1 and 7
     single: float  # in the half-level modes, all into the block that they use
-    surge_a: float  # in amperes: what the line forces where it is above the full level
+    surge_a: float  # in amperes: what the line forces where it exceeds both blocks together
     heat_w: float  # in watts: the conduction loss
-    # The cycle's means of d (1 - d), for the duty d between two levels, in areas 1 and 2. The
-    # switching frequency follows it. The second pair is weighted with the current's shape.
+    # The cycle's means of d (1 - d), for the duty d between two levels: zero and half, then half
+    # and full. The switching frequency follows d (1 - d). `toggling_loaded` is weighted with the
+    # current's shape.
     toggling: tuple[float, float]
     toggling_loaded: tuple[float, float]
 
@@ -165,7 +169,7 @@ class Bridge:
     ) -> CycleMean:
         """The cycle's means while the bridge forces a sine, switching between adjacent levels.
 
-        `half_mode` is 2 to use the upper block at half level, or 3 for the lower one. Further than
+        `half_mode` is 2 to use the upper block at half level, or 3 for the lower block. More than
         `cut_rad` from a zero crossing there is no current. The choke then empties into both blocks,
         and gives them nothing while it fills again.
         """

@@ -9,10 +9,10 @@ from host_sim.sizing.pack import Pack
 from host_sim.sizing.values import E6, down, up, within
 
 _LEAST_BLOCK_V = 8  # below it, the diodes' drops leave the line no range
-_PEAK_SHARE = 0.965  # of the empty string, which the line's peak must never pass
+_PEAK_SHARE = 0.965  # of the empty string's voltage, which the line's peak must never pass
 _CLAMP_V = 0.45
 _TAP_V = 0.7  # the most that a wire to the blocks may drop at the crest
-# The wiring page's bridge, which the others are scaled from.
+# The bridge in boards/npc.md, from which other designs are scaled.
 _TRIP_A, _CHOKE_UH, _SWITCH_OHM, _BLOCK_UF = 14, 175, 0.01, 2200
 
 
@@ -66,7 +66,7 @@ def _design(pack: Pack, amps: float) -> Design:
         "heat_sink": design.heat_sink(crest_a**2 * 2.5 * switch_ohm + crest_a * _CLAMP_V),
     }
     ohms = design.transformer_ohm(sqrt(2) * rms_v, crest_a)
-    # While it balances, the low block takes about half as much again as the mean.
+    # While it balances, the emptier block takes about 1.5 times the mean current.
     return Design(
         tables, up(1.5 * amps), 2, amps / 2, transformer_ohm=ohms, tap_ohm=down(_TAP_V / crest_a)
     )

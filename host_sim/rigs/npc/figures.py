@@ -15,7 +15,7 @@ STEADY_FROM_S = 0.3
 
 
 def steady_waveform(result: Recording) -> dict[str, Any]:
-    """The whole cycles after the soft start. Its columns are empty if there are none."""
+    """The waveform's whole cycles after the soft start. With none, its columns are empty."""
     if not result.waveform:
         return {"time_s": np.empty(0)}
     part = whole_cycles(result.waveform["time_s"], line_of(result.setup).hz, STEADY_FROM_S)
@@ -30,7 +30,7 @@ def quality(result: Recording) -> PowerQuality | None:
 
 
 def modes(result: Recording) -> NDArray[np.int_]:
-    """The mode of Table 1 after each gate edge: 0 in a dead time, or with the gates off."""
+    """The mode (the paper's Table 1) after each gate edge: 0 in a dead time or with gates off."""
     by_gates = {gates: mode for mode, gates in MODE_GATES.items()}
     return np.array([by_gates.get(gates, 0) for gates in result.gates.states])
 

@@ -18,10 +18,10 @@ from host_sim.rigs.npc.referee import LegReferee
 _SENSOR_DELAY_NS = 500
 _SENSOR_OFFSET_V = 0.01
 _MID_V = 1.65
-_SHARE_AT_O = 0.4  # of the time, for one leg
+_SHARE_AT_O = 0.4  # the share of its time that one leg spends at the midpoint, O
 
 
-# Mean currents through both blocks, through the lower alone and through the upper alone.
+# Mean currents through both blocks, through the lower block alone and the upper block alone.
 Flow = tuple[float, float, float, CycleMean]
 
 
@@ -77,7 +77,7 @@ class NpcPlant(Plant):
     def adc_code(self, channel: int, t_ns: int) -> int:
         t_ns -= _SENSOR_DELAY_NS
         if channel == self._v_channel:
-            if self.line.henries:  # only leakage makes the line follow the gates
+            if self.line.henries:  # only leakage inductance lets the gates move the sensed line
                 self.catch_up(t_ns)
             volts = self.bridge.sensed_v(self.line.volts(t_ns))
             return self.adc.convert(self._zero_v[0] + self.v_per_v * volts)
@@ -114,7 +114,8 @@ class NpcPlant(Plant):
             return None
         if self.started_ns is None:
             self.started_ns = self.now_ns
-        # The ratios change slowly, so one solution serves until an input moves by a small step.
+        # The cycle's means per ampere change slowly, so one solution serves until an input moves by
+        # a small step.
         if not self._block_steps or self.blocks.open:
             (lower, upper), stray_v = self.cells, self.blocks.stray_v
             self._block_steps = (
@@ -141,7 +142,7 @@ class NpcPlant(Plant):
         self._mean_a = None
 
     def input_of(self, cell: int) -> int:
-        """The MUX value: AIN1, or AIN0 less AIN1."""
+        """The ADS1115's MUX value: AIN1 for the lower block, or AIN0 minus AIN1 for the upper."""
         return (5, 0)[cell]
 
     def _solve_cycle(
@@ -241,9 +242,9 @@ class NpcPlant(Plant):
         self.monitor.observe(from_ns, to_ns)
 
     def _monitor_v(self, pin: int) -> float:
-        """AIN0 and AIN1 divide the top and the middle of the string; then come the thermistors.
+        """AIN0 and AIN1 read the string's top and middle through dividers; the rest, thermistors.
 
-        Only the middle tap has a wire of its own. Without it, its divider pulls the input down.
+        Only the middle tap has a wire of its own. If that opens, the divider pulls AIN1 down.
         """
         if pin == 1 and "open-wire" in self.faults:
             return 0.0

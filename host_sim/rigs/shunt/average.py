@@ -12,7 +12,7 @@ _SETPOINT_STEPS = 1024
 
 
 class AveragedLoop(FastAverage):
-    """Gives the plant the loop's control law, for which the plant finds the steady state."""
+    """Gives the plant core 1's control law, and the plant finds the steady state under it."""
 
     def __init__(self, chip: Chip, loop: Any, args: tuple[Any, ...]) -> None:
         super().__init__(chip, loop, args)
@@ -52,7 +52,7 @@ class AveragedLoop(FastAverage):
         return super().exit(cause)
 
     def _scan(self, volts: list[float]) -> tuple[int, float, int]:
-        """The group to hold, its level from -1 to 1, and the group that is lost."""
+        """The open group to hold, its drive level from -1 to 1, and any group past its trip."""
         slots, frame = self.slots, self.frame
         held, level, lost = self.control[slots.HELD], 0.0, 0
         for group, codes_per_v in enumerate(self._codes_per_v, 1):

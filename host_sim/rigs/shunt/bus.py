@@ -24,7 +24,7 @@ _INDUCTANCE_TOLERANCE = 0.05
 _SHORT_OHM = 0.03  # a switch that has failed short, and its primary
 _OPEN_OHM = 1e6
 _SENSOR_FILTER_S = 100e-6
-_STRIDE = 0.01  # of a group's voltage
+_STRIDE = 0.01  # of a group's voltage: one step of the search in _settle_open()
 _BISECTIONS = 10
 
 
@@ -56,7 +56,7 @@ class Bus:
         self.amps = [0.0] * (len(groups) + 1)  # into each group's cells; a final 0 pads both ends
         self.returned_a = 0.0  # from the converters, as the string's sensor filters it
         self._string_a = self._bus_v = 0.0
-        # Totals. The plant empties the first two.
+        # Totals. The plant resets charge_as and heat_j.
         self.charge_as = [0.0] * len(groups)
         self.heat_j = self.string_as = 0.0
 
@@ -69,7 +69,7 @@ class Bus:
         """Detailed: run on between two pulses."""
         volts, amps, farads, terminals = self.volts, self.amps, self._farads, self._terminals
         self.returned_a *= exp(-dt_s / _SENSOR_FILTER_S)
-        # A millivolt changes a load capacitor's current a lot, so that needs the exact bus voltage.
+        # A millivolt changes a load capacitor's current a lot, so find the exact bus voltage.
         if terminals.load_farads:
             fed_a = terminals.solve(*self._bus_after(dt_s), dt_s)
         else:
@@ -203,7 +203,7 @@ class Bus:
         if abs(start_a) < 1e-3:
             return
         # Search outwards for the nearest equilibrium, which is where the capacitor would stop. The
-        # control law may have others beyond it.
+        # control law may have other equilibria beyond it.
         stride_v = copysign(_STRIDE * sum(volts) / len(volts), start_a)
         near_v, far_v = from_v, max(0.0, from_v + stride_v)
         while far_v and surplus_a(far_v) * start_a > 0:

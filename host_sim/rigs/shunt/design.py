@@ -13,7 +13,7 @@ from host_sim.sizing.values import E6, down, up, within
 _RULES = FIRMWARE.module("evencell.stages.shunt.rules")
 _MOST_CELLS, _MOST_IN_GROUP, _MOST_V, _MOST_W = 96, 24, 450, 1900
 _KHZ, _DUTY, _EFFICIENCY = 50, 0.45, 0.85
-_SPARE = 1.25  # of a converter's power, which also covers its parts' tolerances
+_SPARE = 1.25  # the margin on a converter's power, which also covers its parts' tolerances
 
 
 def _series(pack: Pack) -> list[int]:
@@ -31,7 +31,7 @@ def _series(pack: Pack) -> list[int]:
 
 
 def _flyback(pack: Pack, series: list[int], amps: float) -> dict[str, float]:
-    """In discontinuous conduction it draws i = v d^2 / (2 L f)."""
+    """In discontinuous conduction a flyback draws i = v d^2 / (2 L f)."""
     group_v = max(series) * pack.charge_v
     w_per_a = _SPARE * _EFFICIENCY * group_v
     if amps * w_per_a > _MOST_W:
@@ -41,17 +41,18 @@ def _flyback(pack: Pack, series: list[int], amps: float) -> dict[str, float]:
     unit_ohm = min(series) * pack.charge_v * _DUTY**2 / (1.5 * amps)
     henries_uh = down(unit_ohm / (2e-3 * _KHZ))
     peak_a = 2 * sqrt(max_w / _EFFICIENCY / (2e-3 * _KHZ * henries_uh))
-    # The core must reset with every other group empty.
+    # The transformer's core must reset even with all the other groups empty.
     bus_v = group_v + (pack.cells - max(series)) * pack.limits["min_v"]
     ratio = down(0.9 * bus_v / group_v * (1 - _DUTY) / _DUTY)
     return {"max_w": max_w, "uh": henries_uh, "ratio": ratio, "peak_a": up(1.25 * peak_a)}
 
 
 def _band(pack: Pack, fewest: int, amps: float) -> tuple[float, float]:
-    """The band, and the most resistance in a tap wire.
+    """The band around a group's voltage, as a share of it, and the most ohms in a tap wire.
 
     A group's current passes through two taps. Its drop there and in the cells must stay within
-    half the band, or a sound group is taken for open. A wide band comes before thick wires.
+    half the band, or a sound group is taken for open. Widening the band is preferred to thicker
+    wires.
     """
     cell_v = pack.rested_v(5)
     drop_v = amps * (pack.ohms + 2 * usual.DEFAULTS["wiring.tap_ohm"].usual / fewest)

@@ -25,13 +25,13 @@ class Step(NamedTuple):
 
 
 def equation_8(result: Recording, n: Any) -> Any:
-    """i_c / i_s = N / (N - n eta)"""
+    """String over source current when n of N converters divert: i_c / i_s = N / (N - n eta)"""
     count, eta = len(result.setup.board["cells"]), result.setup.board["flyback"]["efficiency"]
     return count / (count - n * eta)
 
 
 def charging(result: Recording) -> Any:
-    """The rows of the trace in which the source gives enough for a ratio to mean something."""
+    """The rows of the trace in which the source gives enough current for a useful ratio."""
     return result.trace["source_a"] > 0.05 * result.setup.board["charge"]["current_a"]
 
 
@@ -66,7 +66,7 @@ def figures(result: Recording, plant: ShuntPlant) -> dict[str, Any]:
         "most_converters": plant.flybacks.most_running,
         "steps": [{k: round(v, 3) for k, v in step._asdict().items()} for step in steps(result)],
     }
-    # V_A stands still only without a float stage and without temperature compensation.
+    # The charge voltage V_A is constant only with no float stage and no temperature compensation.
     moves = board["charge"]["float_v"] or board["profile"]["limits"]["compensation_mv_per_k"]
     if plant.held_error_v is not None and not moves:
         found["held_error_mv"] = round(1000 * plant.held_error_v, 1)

@@ -8,7 +8,7 @@ from host_sim.plants.pack import make_cell, start_soc_pct
 
 
 class Group(Cell):
-    """To the rest of the simulator, one cell with its members' voltage and their mean charge."""
+    """To the rest of the simulator, one cell with its members' total voltage and mean charge."""
 
     def __init__(self, members: list[Cell]) -> None:
         self.members = members
@@ -55,7 +55,7 @@ class Group(Cell):
         self.members[0].leak(amps)
 
     def spans_v(self, amps: float, span: int) -> list[float]:
-        """The voltage across each run of 1 or 2 cells. An odd one out is on top."""
+        """The voltage across each run of 1 or 2 cells. An unpaired cell is the top one."""
         if span == 1:
             return [cell.emf_v + cell.ohms * amps for cell in self.members]
         pairs_v = [a.emf_v + b.emf_v + (a.ohms + b.ohms) * amps for a, b in self._pairs]

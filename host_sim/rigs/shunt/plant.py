@@ -41,8 +41,8 @@ class ShuntPlant(Plant):
         self.cycle_s = self.bus.period_s
         self.law: Law | None = None  # averaged: core 1's stand-in sets it
         self.source_share = 0.0  # averaged: the source's set point, as that stand-in last left it
-        self.held_error_v: float | None = None  # of a diverting group that has reached V_A
-        self.overshoot = 0.0  # of an open group, over its voltage at the break
+        self.held_error_v: float | None = None  # of a diverting group that has reached charge_v
+        self.overshoot = 0.0  # an open group's rise, as a share of its voltage at the break
 
         self._pins = pins
         self._longest_pulse_s: float = board["flyback"]["max_duty"] * self.cycle_s  # the limiter's
@@ -61,7 +61,7 @@ class ShuntPlant(Plant):
         self._arrived: set[int] = set()
         self._break_v: dict[int, float] = {}
         self._on_ns = [-NEVER] * len(self.groups)  # when each switch last closed
-        self._running: set[int] = set()  # converters, since the cells' last step
+        self._running: set[int] = set()  # the converters that ran since the cells' last step
         self._spans_v = [group.spans_v(0, self._span) for group in self.groups]
         self._peaks_a = [0.0] * len(self.groups)
         self._sample_ns = 0
@@ -87,7 +87,7 @@ class ShuntPlant(Plant):
         return self.terminals.totals()
 
     def string_sense_v(self) -> float:
-        """The fast current sensor's output, from its zero."""
+        """The fast current sensor's output, less its output at 0 A."""
         return self._v_per_a * self._string_a()
 
     def adc_code(self, channel: int, t_ns: int) -> int:
