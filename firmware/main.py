@@ -1,4 +1,4 @@
-"""MicroPython runs this file at every boot. It starts only whole files, on the right chip."""
+"""MicroPython runs this file at every boot. It starts only intact firmware, on an RP2040."""
 
 import binascii
 import json
@@ -7,9 +7,9 @@ import time
 
 
 def wrong_platform() -> str:
-    """Why the firmware must not run here, or nothing. It needs no .mpy file, which may not load."""
+    """Why the firmware must not run here, or nothing. Uses no .mpy file, as one might not load."""
     version = sys.implementation.version
-    if version[:2] < (1, 25):  # before it, a flash write hangs once core 1 has been used
+    if version[:2] < (1, 25):  # before 1.25, a flash write hangs once core 1 has been used
         name = ".".join([str(part) for part in version[:3]])
         return "MicroPython " + name + " is too old; install 1.25 or later, from `evencell image`"
     machine: str = sys.implementation._machine

@@ -62,8 +62,8 @@ def run() -> str:
                 controller.crash(error)
     finally:
         # Ctrl-C lands here. MicroPython raises a second one only at a jump or in a wait (py/vm.c),
-        # so the next line always runs. After it, only a Ctrl-C that is already pending can
-        # interrupt.
+        # so the next line always runs. After that line, only a Ctrl-C that is already pending
+        # can interrupt.
         micropython.kbd_intr(-1)
         try:
             controller.power_off()

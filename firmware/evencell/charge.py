@@ -29,7 +29,7 @@ class Target:
         self.mode = CHARGE
         self.cell_v = self.string_a = 0.0
         self.share = 1.0  # temperature derating: the factor on any current into a cell
-        self.precharging = False  # string_a is for a cell under min_v
+        self.precharging = False  # string_a is limited, to recover a cell under min_v
         self.loaded = False  # the load is on, whatever the mode
         self.serving = False  # in service
         self.unattended = False  # in service or with `resume`, where the source may come and go

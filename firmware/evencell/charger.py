@@ -21,10 +21,13 @@ _RAMP_MS = 150  # several line cycles, and three time constants of a slow supply
 _TAIL_MS = 10_000  # longer than a voltage loop takes to settle
 _SETTLED_MS = 20 * MINUTE_MS  # a healthy taper falls by over tail_a / 2 in this time
 _FULL_SHARE = 0.97  # of the set point: a lithium cell under this lacks a tenth of its charge
-# A precharged cell must gain 0.5 % in voltage for each span (1 %) of charge, in at most 16 spans.
+# A span is 1 % of a full charge. In a precharge, the lowest cell must gain 0.5 % in voltage in each
+# span, and recover within 16 spans.
 _SPAN, _LEAST_RISE, _MOST_SPANS = 0.01, 1.005, 16
-_RECHARGE_SOC = 0.9  # in service, unless the board file gives a level
-_LEAST_FALL = 0.02  # of a full charge, so that a charge that ended short is not repeated at once
+_RECHARGE_SOC = 0.9  # service recharges below this charge, unless the board file gives a level
+# The share of a full charge to lose before a recharge, so that a charge that ended short is not
+# repeated at once.
+_LEAST_FALL = 0.02
 
 
 class Charger:
@@ -48,7 +51,9 @@ class Charger:
         """Start afresh. A wait does not call this, so retries cannot extend the time limits."""
         self.phase, self.cause = IDLE, ""
         self._charge_ms = self._at_set_point_ms = self._spans = 0
-        self._span, self._span_v = 0.0, self._recovered_v  # charge and lowest voltage in this span
+        # In a precharge: the charge given (as a share of a full charge) and the lowest cell
+        # voltage, both since the cell's rise was last judged.
+        self._span, self._span_v = 0.0, self._recovered_v
 
     def begin(self, cause: str) -> None:
         self._stage.connect_source()
@@ -117,7 +122,7 @@ class Charger:
         return False
 
     def _count_time(self, at_limit: bool, dt_ms: int) -> None:
-        """Enforce the time limit. Unattended, a weak source (dim sun) slows its clock."""
+        """Enforce the time limit. On an unattended rig, a weak source (dim sun) slows the timer."""
         pace = min(self._stage.pace, max(self._target.share, EDGE_SHARE))
         if self._target.unattended and not at_limit:
             pace = min(pace, max(0, self._pack.string_a) / self._charge["current_a"])
@@ -151,7 +156,7 @@ class Charger:
             self._span, self._span_v = 0.0, lowest_v
 
     def _has_recovered(self) -> bool:
-        """The monitor must agree, as it also checks the readings without their calibration."""
+        """True if no cell is low. The monitor must agree, as it checks uncalibrated values too."""
         low = self._stage.watch.first_of(("cell-low",))
         return min(self._pack.lowest_v()) >= self._recovered_v and not low
 

@@ -101,7 +101,7 @@ class Monitor:
         return name, detail
 
     def check_relays(self) -> None:
-        """Suspect a weld if the string charges, or discharges, while that side's relay is open."""
+        """Suspect a weld if the source's or the load's current flows while its relay is open."""
         amps, least_a, guard = self._pack.string_a, self._pack.least_string_a, self._guard
         if least_a and abs(amps) > least_a:
             relay = guard.source if amps > 0 else guard.load

@@ -14,14 +14,14 @@ HIGHEST_C = 125
 class Pack:
     """Cells are listed from the bottom of the string, and charge current is positive.
 
-    Where a cell is a group, `volts` is the mean of one of its cells.
+    Where a cell is a group, `volts` is the mean voltage of the group's cells.
     """
 
     def __init__(self, nominal_ohms: list[float], calibration: "dict[str, Any]") -> None:
         self.volts = [0.0] * len(nominal_ohms)
-        # Where a cell is a group: the lowest and the highest reading in each, for one cell.
+        # Where a cell is a group: the lowest and the highest cell voltage in each group.
         self.extremes_v: tuple[list[float], list[float]] | None = None
-        # extremes_v without the calibration, if any, so that no calibration can widen a trip.
+        # Uncalibrated extremes_v, if there is a calibration, so that it cannot widen a trip limit.
         self.raw_extremes_v: tuple[list[float], list[float]] | None = None
         self.least_current_gain = 1.0  # the smallest calibration gain of any current, 1 at most
         self.inputs_v = self.volts  # the cell monitor's reading of each input
@@ -34,7 +34,7 @@ class Pack:
         # A current above this is real, not sensor offset. 0 where none can flow with the gates off.
         self.least_string_a = 0.0
         self.read_in_pause = False  # `volts` are taken while no current flows
-        self.read_without_links = False  # `inputs_v` are taken while only the string's current does
+        self.read_without_links = False  # `inputs_v` are taken with only the string's current on
         self.temps_c: list[float] = []
         self.switch_c = 25.0  # of the power stage's heat sink
         self.ready = False  # every voltage and temperature has been read
@@ -42,7 +42,8 @@ class Pack:
         self.chips: list[str] = []
         self.bus_errors: dict[str, str] = {}  # for each chip that gave no reading in this tick
         self.soc: list[float] = []  # from 0 to 1, once the pack is ready
-        # Each soc's uncertainty. Two cells closer than the sum of theirs may really be level.
+        # Each soc's uncertainty. Two cells may really be level if their socs differ by less than
+        # the sum of their uncertainties.
         self.soc_doubt = array("f")
         self.shared_doubt = 0.0  # a further uncertainty, common to all cells
         self.least_soc = 0.0  # what the emptiest cell holds at worst: see gauge/floor.py

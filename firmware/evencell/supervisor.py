@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from evencell.stages.base import Stage
 
 _CHECKS_LIMIT_MS = 10_000  # the slowest start takes 7 s, while a shunt rig's supply discharges
-_MARGIN_K = 1  # inside a temperature window, so that a start is not followed by a trip
+_MARGIN_K = 1  # a start must be this far inside a temperature window, so that no trip follows
 
 
 class Supervisor:

@@ -13,14 +13,14 @@ if TYPE_CHECKING:
 
 _CYCLE_NS = 8
 _WORDS = 4  # the FIFO holds 128 samples, which is 1024 ns
-# Each entry is a leg's level before and after a transition, the switch that turns off in it, and
+# Each entry is a leg's level before and after a transition, the switch that turns off, and
 # the switch that may turn on only afterwards.
 _MOVES = (("P", "O", 0, 2), ("O", "P", 2, 0), ("O", "N", 1, 3), ("N", "O", 3, 1))
 
 
 @rp2.asm_pio(autopush=True, in_shiftdir=rp2.PIO.SHIFT_RIGHT)
 def _watch() -> None:
-    """From the cycle after one pad is seen low, sample the other in every cycle."""
+    """From the cycle after one switch's pin goes low, sample its partner's pin in every cycle."""
     label("still_on")
     jmp(pin, "still_on")
     wrap_target()

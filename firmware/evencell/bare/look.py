@@ -6,7 +6,7 @@ import time
 from machine import Pin
 
 _HEADER = list(range(23)) + [26, 27, 28]
-_SETTLE_US = 200  # a pull of 80 kOhm moves a bare pad of some 10 pF in a few microseconds
+_SETTLE_US = 200  # an 80 kOhm pull resistor charges a bare pin's 10 pF or so in microseconds
 
 
 def stored_board() -> "dict[str, object]":

@@ -77,7 +77,7 @@ class BareStage(Stage):
             self._core1.offer(self._command)
 
     def stop(self) -> None:
-        """Stop the loop, and record its period and how many samples it lost.
+        """Stop core 1's loop, and record its period and how many samples it lost.
 
         The loop exits at the first sign of an overflow, so it has lost none if it still runs.
         """

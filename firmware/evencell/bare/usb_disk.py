@@ -15,7 +15,7 @@ _ASK = "\x05"  # printed before and after a file's name, to request it from the 
 class UsbDisk:
     """A file system that the PC serves. The flash stays unmounted, and so safe, until a reset.
 
-    A file comes over USB when it is opened. All of them at once would not fit beside the firmware.
+    A file comes over USB when it is opened. RAM could not hold all files and the firmware.
     """
 
     def __init__(self, lengths: dict[str, int]) -> None:

@@ -1,4 +1,4 @@
-"""The limits of a sensor channel's zero and gain. More would be a wiring or a typing error."""
+"""The limits of a sensor channel's zero and gain. A value beyond them is a wiring error or typo."""
 
 from evencell.config.schema import Number
 

@@ -4,7 +4,7 @@ settings.json keeps them separately for each stage, so deploying another board l
 
     {"version": 1, "npc": {"charge.current_a": 2.0, "cal.cell1.gain": 1.012}}
 
-Each function imports the rules that it needs, so that they can be unloaded between uses.
+Each function imports the rules that it needs, so that the rules can be unloaded between uses.
 """
 
 from evencell.config import store
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 VERSION = 1
 FILE = "settings.json"
 # The keys that the user may change. The rest of the board file describes the hardware, and sets the
-# hard limits for them.
+# hard limits for these keys.
 KEYS = (
     "autostart",
     "resume",

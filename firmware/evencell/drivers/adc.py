@@ -31,7 +31,7 @@ class AdcPair:
         self._divider = 0 if sample_us == SAMPLE_US else 48 * sample_us - 1 << 8
         self._inputs = (ADC(Pin(first_gpio)), ADC(Pin(second_gpio)))
         first, second = first_gpio - _FIRST_GPIO, second_gpio - _FIRST_GPIO
-        # Core 1 writes this word to CS itself, at the moment when it is ready for the samples.
+        # Core 1 writes this word to the ADC's control register (CS) when it is ready for samples.
         self.start_word = (1 << first | 1 << second) << 16 | first << 12 | _CS_START_MANY | _CS_EN
         self.halt()
 

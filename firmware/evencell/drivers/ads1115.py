@@ -17,7 +17,7 @@ AIN3 = const(7)
 
 CONVERSION_MS = const(18)  # 64 samples a second, with the clock 10 % slow
 FASTEST = const(7)  # the code of the fastest data rate: 860 samples a second, or 1.3 ms at most
-INPUT_OHM = 6e6  # typical, in this range
+INPUT_OHM = 6e6  # typical, in the 4.096 V range
 
 _CONVERSION = const(0)
 _CONFIG = const(1)
@@ -37,10 +37,10 @@ class Ads1115:
         self._registers.write(_CONFIG, self._config)
 
     def result_v(self) -> float:
-        """Return the voltage from the last start(). Raises OSError if it may be from another.
+        """Return the voltage from the last start(). Raises OSError if the result may be stale.
 
-        The OS bit reads 1 again when the conversion is over, so a finished chip's config register
-        equals the word that started it. The register differs if the chip is busy, or if it was
+        The status bit (OS) reads 1 again when a conversion is over, so the config register then
+        equals the word that start() wrote. The register differs if the chip is busy, or if it was
         reset and holds another input's result.
         """
         if self._registers.read(_CONFIG) != self._config:

@@ -1,7 +1,8 @@
-"""Two 12 V blocks, their thermistors and the heat sink's, read through two ADS1115s.
+"""Two ADS1115 ADCs that read two 12 V blocks, their thermistors and the heat sink's thermistor.
 
-AIN0 sees the top of the string and AIN1 its middle, through equal dividers. AIN2 and AIN3 see
-the thermistors of the lower and the upper block. AIN0 of the second chip sees the heat sink's.
+On the first chip, AIN0 sees the top of the string and AIN1 its middle, through equal dividers. AIN2
+and AIN3 see the thermistors of the lower and the upper block. AIN0 of the second chip sees the heat
+sink's thermistor.
 """
 
 from evencell.drivers import ads1115, bus, thermistor

@@ -15,8 +15,8 @@ def i2c(pins: dict[str, int]) -> I2C:
 class Registers:
     """The 16-bit registers of one I2C chip. An incomplete transfer raises OSError.
 
-    I2C's own *_mem calls raise only for the address byte. When the chip refuses a later one they
-    return as if all were well, and leave in the buffer what it held before (extmod/machine_i2c.c).
+    I2C's own *_mem calls raise only for the address byte. When the chip refuses a later byte they
+    return as if all were well, and leave the buffer's old contents in place (extmod/machine_i2c.c).
     """
 
     def __init__(self, i2c: I2C, address: int) -> None:

@@ -23,7 +23,7 @@ _JUMP_CODES = const(1500)  # 150 mV between two readings is a reason to test the
 
 @micropython.viper
 def _medians(older: ptr16, last: ptr16, codes: ptr16, medians: ptr16, inputs: int) -> bool:
-    """Fills `medians` from three readings. True if an input has jumped since the last."""
+    """Fills `medians` from three readings. True if an input has jumped since `last`."""
     jumped = False
     for k in range(inputs):
         low = older[k]
@@ -49,7 +49,8 @@ class Inputs:
     def start(self, afresh: bool) -> "Any":
         """Start a conversion, and return the microsecond tick at which it began. Never raises.
 
-        `afresh` asks for the chips to be configured. It is set at first, and after an error.
+        `afresh` asks for the chips to be configured. It is true on the first call, and after an
+        error.
         """
         raise NotImplementedError
 

@@ -67,7 +67,7 @@ class Guard:
         return self._enabled is not None
 
     def enables(self, timeout_us: int, beating: bool, faulted: bool = False) -> bool:
-        """Apply this state of the heartbeat and FAULT, and return whether the drivers are enabled.
+        """Set the heartbeat and FAULT as given, and return whether the gate drivers are enabled.
 
         This is for the self-test. Every gate must be off.
         """

@@ -32,6 +32,6 @@ class Heartbeat:
         beat.attach(self._gpio)
 
     def disconnect(self) -> None:
-        """Silence the pin, whatever core 1 or the slice goes on doing."""
+        """Silence the pin, whatever core 1 or the PWM slice goes on doing."""
         self._on_pwm = False
         self._pin.init(Pin.IN, Pin.PULL_DOWN)

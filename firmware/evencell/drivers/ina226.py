@@ -1,4 +1,4 @@
-"""The INA226 current monitor, converting its shunt voltage without pause (TI, SBOS547)."""
+"""The INA226 current monitor, which converts its shunt voltage continuously (TI, SBOS547)."""
 
 import time
 
@@ -18,7 +18,7 @@ _SHUNT = const(0x01)
 MASK_ENABLE = const(0x06)
 CONVERSION_READY = const(1 << 3)  # reading the register clears it
 _AVERAGES = (1, 4, 16, 64, 128, 256, 512, 1024)
-# Bit 14 always reads 1. 1.1 ms for either conversion; shunt only, continuous.
+# Bit 14 always reads 1. Shunt and bus conversions take 1.1 ms; shunt only, continuous.
 _SETTINGS = const(1 << 14 | 4 << 6 | 4 << 3 | 5)
 _VOLTS_PER_CODE = 2.5e-6
 SLOWEST_US = const(1210)  # the most that a conversion of 1.1 ms may take
@@ -90,7 +90,7 @@ class Ina226:
         return self.amps + self.zero_a
 
     def take_as_zero(self) -> None:
-        """Average the last reading into the zero offset. No current may have flowed during it."""
+        """Average the last reading into the zero offset. It must be a reading with no current."""
         self._zero_readings = min(self._zero_readings + 1, 32)
         self.zero_a += self.amps / self._zero_readings
         self.amps = 0.0

@@ -67,7 +67,7 @@ class InaInputs(Inputs):
                 converted = chip.read(MASK_ENABLE) & CONVERSION_READY
                 if not converted or chip.read(CONFIG) != _ONE_BUS_READING:
                     raise OSError("no new conversion")
-                tap = chip.read(_BUS) * 25 >> 1  # from steps of 1.25 mV
+                tap = chip.read(_BUS) * 25 >> 1  # from steps of 1.25 mV to steps of 0.1 mV
                 codes.append(max(0, min(tap - below, 0xFFFF)))
                 below = tap
             return codes

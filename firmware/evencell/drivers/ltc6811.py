@@ -1,6 +1,7 @@
-"""A daisy chain of LTC6811-1 battery monitors (Analog Devices). Chip 0 is the nearest and lowest.
+"""A daisy chain of LTC6811-1 battery monitors (Analog Devices).
 
-Results are codes of 100 uV. A result that may be corrupt or stale raises OSError.
+Chip 0 is the nearest to the Pico, and has the lowest cells. Results are codes of 100 uV. A result
+that may be corrupt or stale raises OSError.
 """
 
 import time
@@ -53,7 +54,7 @@ def pec(data: "bytes | bytearray") -> int:
 
 @micropython.viper
 def _unpack(answer: ptr8, chips: int, words: ptr16, first: int) -> int:
-    """Copy each chip's three words. Returns the first chip (from 1) with a bad PEC, or 0."""
+    """Copy each chip's three words. Returns the first chip (from 1) with a bad CRC, or 0."""
     table = ptr16(_PEC_TABLE)
     at = 4
     chip = 0
@@ -97,7 +98,7 @@ _CLRAUX = _command(0x712)
 
 
 class Ltc6811:
-    """Each chip's cells are on its lowest inputs, and the unused ones are tied to the top cell."""
+    """Each chip's cells are on its lowest inputs, and unused inputs are tied to the top cell."""
 
     def __init__(self, spi: "SPI", chip_select: "Pin", inputs_per_chip: list[int]) -> None:
         self._spi = spi
@@ -122,7 +123,7 @@ class Ltc6811:
         return self._active_us
 
     def read_cells(self) -> "array[int]":
-        """Read every input in use, from the bottom up, and clear them so none is read twice."""
+        """Read every input in use, from the bottom up, and clear the results so none is reused."""
         words = self._words
         for group in range(self._groups):
             self._read(_RDCV[group], 3 * group)
@@ -163,7 +164,8 @@ class Ltc6811:
         Tap n is the top of cell n.
 
         Two pulls each way are meant for input filters of 10 nF. A larger capacitor keeps a chip's
-        lowest or highest cell from reaching 0 V, so those taps are judged by how far they move too.
+        lowest or highest cell from reaching 0 V, so its end taps are also judged by how far they
+        move.
         """
         first = 0
         for inputs in self._inputs:

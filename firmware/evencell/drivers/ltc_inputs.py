@@ -1,6 +1,7 @@
 """An LTC6811 chain as the cell monitor's inputs.
 
-GPIO1 and GPIO2 of every chip see thermistors on cells, and GPIO3 of the first the heat sink's.
+GPIO1 and GPIO2 of every chip read thermistors on cells. GPIO3 of the first chip reads the heat
+sink's thermistor.
 """
 
 import time

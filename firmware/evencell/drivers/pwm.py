@@ -35,7 +35,8 @@ class Slice:
         self.number = gpio >> 1 & 7
         base = _BASE + 0x14 * self.number
         self._cc = base + _CC
-        self.compare_word = (self._cc - _BASE) >> 2  # its index from BASE
+        # The compare register's offset from BASE, in words.
+        self.compare_word = (self._cc - _BASE) >> 2
         mem32[base + _CSR] = flags
         mem32[base + _DIV] = 1 << 4
         mem32[base + _TOP] = counts - 1

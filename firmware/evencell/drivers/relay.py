@@ -7,7 +7,8 @@ class Relay:
     def __init__(self, gpio: "int | None") -> None:
         """`gpio` is None if the rig does not have this relay."""
         self._pin = None if gpio is None else Pin(gpio, Pin.OUT, value=0)
-        self.mask = 0 if gpio is None else 1 << gpio  # lets core 1 open it through SIO
+        # Lets core 1 open the relay by a register write.
+        self.mask = 0 if gpio is None else 1 << gpio
         self.closed = False  # as core 0 last set it
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """Resets the Pico when core 0 hangs, which releases every pin (RP2040 datasheet, 4.7).
 
-It runs only while the rig is started or is waiting to resume, so it cannot interrupt a file copy.
+The watchdog runs only while the rig is started or is waiting to resume, so it cannot interrupt a
+file copy.
 """
 
 from machine import WDT, mem32

@@ -38,9 +38,9 @@ _FULL = const(1_000_000_000)
 
 # Indices in a cell's array. The covariance P comes first, then the states g, r, s and b, and then
 # running statistics of the innovation.
-_G = const(15)  # the nominal capacity over the true one
-_R = const(16)  # the series resistance over the profile's
-_S = const(17)  # the RC pairs' resistance over the profile's
+_G = const(15)  # the nominal capacity divided by the true one
+_R = const(16)  # the series resistance divided by the profile's
+_S = const(17)  # the RC pairs' resistance divided by the profile's
 _B = const(18)  # the error of the OCV curve, in volts
 _MISFIT = const(19)  # the mean squared innovation, relative to the squared drop under load
 _TREND_V = const(20)  # the running mean of the innovation
@@ -52,8 +52,8 @@ _MEMORY = const(25)  # from here on the array holds the model's states: see Cell
 _RECENT_S = const(70)  # the time constant of the running statistics
 
 # The initial variances in P.
-_START_Z = const(1e-4)  # the smallest: a standard deviation of 1 percentage point
-_LOST_Z = const(0.04)  # the largest: 20 percentage points, when nothing is known
+_START_Z = const(1e-4)  # z's smallest: a standard deviation of 1 percentage point
+_LOST_Z = const(0.04)  # z's largest: 20 percentage points, when nothing is known
 _START_G = const(0.06)  # a worn cell may hold only two thirds of its nominal capacity
 _START_R = const(2)  # a worn cell may have four times the profile's resistance
 _START_S = const(0.15)  # resistances rise together, so s starts as r plus this extra variance
@@ -75,7 +75,7 @@ _CURVE_SHIFT = const(0.02)  # one reading gives z to within this much at best
 _NOISE_SHARE = const(0.7)  # the share of the profile's error_v squared that is noise, and not b
 _LEAST_MISFIT = const(1e-4)  # the model predicts the drop under load to 1 % at best
 _MOST_MISFIT = const(0.16)  # the model predicts the drop under load to 40 % at worst
-# The model's error stays correlated for this long, so closer readings each get less weight.
+# The model's error stays correlated for this long, so more frequent readings each weigh less.
 _ERROR_MEMORY_S = const(12)
 _MEASURED_R_VARIANCE = const(0.0025)  # a stage measures a resistance to 5 %
 
@@ -84,13 +84,14 @@ _LONGEST_GLITCH_S = const(60)
 _RELEARN = const(0.002)  # after a reset, r and s regain this share of their initial variance
 
 # Terms of `unsure_v`: errors of the model that the filter cannot observe, so P leaves them out.
-# A steady error in the drop looks like a change of charge. So this share of the drop stays
-# uncertain even where the model fits well.
+# A steady error in the drop under load looks like a change of charge. So this share of the drop
+# stays uncertain even where the model fits well.
 _LEAST_UNSURE = const(0.06)
 _UNSURE_PER_R = const(0.1)  # a cell with an unusual resistance is unusual in other ways too
 _FAST_WEIGHT = const(0.4)  # the fast drop is better known, as each step in current measures it
 _UNKNOWN_UNSURE = const(0.75)  # the weight of `unknown_v`, for a profile that gives no hysteresis
-# At 0 C a cell may rest 0.4 % off its curve. This factor multiplies `cold` and the voltage.
+# At 0 C a cell may rest 0.4 % off its curve. This factor multiplies `cold` (see step()) times
+# the rested voltage.
 _COLD_UNSURE = const(12)
 
 # Terms of `own_doubt`: the uncertainty of this cell's z relative to the other cells.
@@ -98,7 +99,7 @@ _COLD_UNSURE = const(12)
 # cell.
 _FULL_MISS = const(0.6)
 _UNLIKE_DOUBT = const(0.6)  # the weight of the gap between this cell's slow drop and the pack's
-_MOST_SLOW = const(0.3)  # the slow drop counts as at most this much state of charge
+_MOST_SLOW = const(0.3)  # the slow drop counts as at most this share of a full charge
 
 
 class Estimator:
@@ -216,7 +217,8 @@ class Estimator:
 
         drop_v = max(1, r, s) * size_v + lag_v + _FAST_WEIGHT * abs(fast_v)
         unsure_v = share * drop_v + abs(b)
-        if model.unknown_v:  # most curves are measured in a discharge, so a charge lies above them
+        # Most curves are measured in a discharge, so a charging cell reads higher.
+        if model.unknown_v:
             unsure_v += _UNKNOWN_UNSURE * model.unknown_v * (1 + x[-1])
         if cold > 0:
             unsure_v += _COLD_UNSURE * cold * rested_v

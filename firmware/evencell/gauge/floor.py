@@ -7,13 +7,15 @@ if TYPE_CHECKING:
     from evencell.gauge.model import CellModel
     from evencell.pack import Pack
 
-_LEAST_CAPACITY = 0.8  # of the board file's: the usual end of a cell's life
-_MOST_MARGIN = 0.25  # a hobby LiPo holds this much less than a round cell at the same voltage
-_MARGIN_PER_LAG = 4  # on such a cell the estimate lags the count by a quarter of its error
-_AGREED_SOC = 0.9  # above this all makes read alike, so the counts start afresh
+_LEAST_CAPACITY = 0.8  # of the board file's capacity: the usual end of a cell's life
+# A hobby LiPo holds this share of a full charge less than a round cell at the same voltage.
+_MOST_MARGIN = 0.25
+# On such a LiPo, the estimate lags the coulomb count by a quarter of the estimate's error.
+_MARGIN_PER_LAG = 4
+_AGREED_SOC = 0.9  # above this charge all makes of cell read alike, so the counts start afresh
 _SMALLEST = 0.7  # of the board file's capacity: no sound cell holds less
-# The count for new cells sinks to a lower estimate only this slowly. That follows a drain that no
-# sensor sees, but not the dip of a cold cell's estimate under load.
+# The count for new cells sinks towards a lower estimate with this time constant. So it follows a
+# drain that no sensor sees, but not the dip of a cold cell's estimate under load.
 _FADE_MS = 6 * 3_600_000
 _FLAT_DOUBT = 0.05  # a curve is flat if a half-full cell's charge is more uncertain than this
 
@@ -23,11 +25,11 @@ class Floor:
 
     One count is for worn cells, which empty sooner than the estimate may notice. The other is for
     new cells. An estimate that falls more slowly than even that count shows a flatter curve than
-    the profile's, and such a curve ends without warning. That margin then stays until the pack is
-    nearly full, as short spells of sun would otherwise wear the reserve away.
+    the profile's, and such a curve ends without warning. The margin for this stays until the pack
+    is nearly full, as short spells of sun would otherwise wear the reserve away.
 
     If the profile's own curve is flat, a rise of the estimate shows only that it started too low.
-    So that margin is not used.
+    The margin for a flatter curve is then not used.
     """
 
     def __init__(self, pack: "Pack", models: "list[CellModel]") -> None:
@@ -35,11 +37,12 @@ class Floor:
         self._per_mas = sum([model.per_mas for model in models]) / len(models)
         self._flat = models[0].doubt_at(models[0].rested_v(0.55)) > _FLAT_DOUBT
         self.state = 1.0, 1.0, 0.0  # the count for new cells, that for worn ones, and the margin
-        self._worn_lag = _MOST_MARGIN  # the estimate's lag behind the second, in the last discharge
+        # How far the estimate lagged the count for worn cells, in the last discharge.
+        self._worn_lag = _MOST_MARGIN
         self._fade_ms = _FADE_MS / models[0].speed_up
 
     def step(self, dt_ms: int) -> float:
-        """Count the charge of this time, and return the floor."""
+        """Count the charge that passed in `dt_ms`, and return the floor."""
         pack, (new, worn, margin) = self._pack, self.state
         estimate, mean, doubt = min(pack.soc), sum(pack.soc) / len(pack.soc), min(pack.soc_doubt)
         if new >= 1 or estimate > _AGREED_SOC:

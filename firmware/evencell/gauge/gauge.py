@@ -22,16 +22,17 @@ _PERIOD_MS = const(2000)  # between two steps of a cell's estimator, before `spe
 # Above this many cells, a tick has the time and heap to step only one estimator, instead of two.
 _LONG_STRING = const(32)
 _MOST_MADE_PER_TICK = const(16)
-_WEAR_TURNS = const(5)  # cells whose wear is updated in each round; wear changes slowly
+# Cells whose wear is updated in each round of the estimators; wear changes slowly.
+_WEAR_TURNS = const(5)
 
 # The uncertainty of a cell's state of charge relative to the other cells.
 _MOST_DOUBT = const(0.5)
-# An estimate that is still being corrected may be off by this multiple of its recent correction,
-# less the pack's mean correction.
+# An estimate that is still being corrected may be off by this multiple of the gap between its
+# recent correction and the pack's mean correction.
 _DRIFT_DOUBT = const(14)
 
-# A correction that exceeds the voltage reading's uncertainty by this much cannot come from a wrong
-# capacity, so the measurement of capacity starts again.
+# A correction that exceeds the voltage reading's uncertainty by this share of a full charge cannot
+# come from a wrong capacity, so the measurement of capacity starts again.
 _JUMP = const(0.03)
 # The model fits a worn cell less well. Its voltage uncertainty grows by this factor times the share
 # of capacity that is lost.
@@ -91,8 +92,8 @@ class Gauge:
         soc, currents, models, last_a, model = pack.soc, pack.amps, self._models, None, None
         for k in range(len(soc)):
             if amps := currents[k]:
-                # Most cells of a long string have the same current and capacity, so the product is
-                # computed again only when one of them differs.
+                # Most cells of a long string have the same current and capacity, so `passed` is
+                # computed again only when the current or the capacity differs.
                 if amps is not last_a or models[k] is not model:
                     last_a, model = amps, models[k]
                     passed = amps * dt_ms * model.per_mas

@@ -18,24 +18,26 @@ END_DOUBT = 0.02  # the uncertainty just after a charge has tapered off, or a ce
 _START_DOUBT = const(1.5)  # multiplies the uncertainty of a count that starts from one reading
 _START_UNSURE = const(0.3)  # the share of the drop that is uncertain, if the start is under load
 # Only a step in current reveals the resistance. So until the load that was on at the start changes,
-# this multiple of its drop is added to the worst-case voltage error.
+# this multiple of that load's drop is added to the worst-case voltage error.
 _STEADY_UNSURE = const(1.5)
 _LOAD_MEMORY_S = const(240)  # the voltage stays uncertain for about this long after a load
-_UNRESTED_S = const(900)  # the same time for a load before the start, which no filter has seen
+# Like _LOAD_MEMORY_S, for a load before the start, which no filter has seen.
+_UNRESTED_S = const(900)
 _SLOWEST_S = const(1800)  # the longest time constant with which a voltage relaxes
 _WATCHED_S = const(60)  # the filters need this long to show whether the voltage is relaxing
 _NOISE = const(0.2)  # the noise on a resting voltage, as a share of the profile's error_v
 
-# The reading corrects the count if this share of its doubt is below the count's.
+# The reading corrects the count if this share of the reading's doubt is below the count's doubt.
 _MARGIN = const(0.8)
 _MISMATCH_PENALTY = const(0.25)  # this share of the shift is added to the reading's doubt
 _IDLE = const(0.0002)  # the pack is idle until this many full charges have passed
-_SHORT_COUNT = const(0.1)  # a count over less charge is little better than its first reading
-# The reading refutes a long count only beyond this multiple of its bound, as a profile of another
-# make of cell can exceed the bound itself.
+# A count over less than this share of a full charge is little better than its first reading.
+_SHORT_COUNT = const(0.1)
+# The reading refutes a long count only beyond this multiple of the reading's bound, as a profile
+# of another make of cell can exceed the bound itself.
 _REFUTE_FACTOR = const(2.5)
 _REFUTED_S = const(180)  # a count that the readings refute for this long is abandoned
-_FOLLOW = const(0.04)  # the estimate then follows the reading until this much charge has passed
+_FOLLOW = const(0.04)  # the estimate then follows the reading for this many full charges
 
 
 class Level:
@@ -52,7 +54,7 @@ class Level:
     decide which to trust: the shift shrinks while the count is the less certain. The uncertainty
     that is reported, `doubt`, is at most the smaller of two bounds:
 
-        the previous bound, plus the largest error that the count can have gained since
+        the previous bound, plus the largest error that the count can have gained since then
         the reading's bound, plus the shift
     """
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     Expected = tuple[float, float, float, float, float, float, float, float]
 
-LEAST_G, MOST_G = 0.6, 2.5  # the limits of g, the nominal capacity over the true capacity
+LEAST_G, MOST_G = 0.6, 2.5  # the limits of g, the nominal capacity divided by the true one
 # The largest drain that may bypass the current sensors, in full charges a second (1.1 % an hour).
 WORST_DRAIN = 3e-6
 
@@ -158,7 +158,7 @@ class CellModel:
         return between(self.soc, *locate(self.ocv_v, rested_v))
 
     def read(self, rested_v: float) -> tuple[float, float]:
-        """Return the state of charge at this open-circuit voltage, and its slope per volt."""
+        """Return the state of charge at this open-circuit voltage, and its change per volt."""
         soc, ocv_v = self.soc, self.ocv_v
         n, along = locate(ocv_v, rested_v)
         return between(soc, n, along), (soc[n + 1] - soc[n]) / (ocv_v[n + 1] - ocv_v[n])

@@ -9,7 +9,7 @@ from evencell.gauge.model import LEAST_G, MOST_G, WORST_DRAIN, within
 # The indices of each cell's values in the array.
 _MARK = const(0)
 _MARK_DOUBT = const(1)
-_G = const(2)  # the weighted mean of g from all earlier marks
+_G = const(2)  # the weighted mean of g from all earlier marks (g and marks: see Wear)
 _G_DOUBT = const(3)
 _NEW_G = const(4)  # the best measurement of g from the present mark
 _NEW_DOUBT = const(5)
@@ -17,9 +17,10 @@ _SIZE = const(6)
 
 _LABEL_DOUBT = const(0.07)  # the typical error of a new cell's nominal capacity
 _AGEING = const(0.005)  # the doubt that each full charge adds to a measurement
-_REPLACE_SHARE = const(0.7)  # a reading under this share of the mark's doubt becomes the mark
+# A reading whose doubt is under this share of the mark's doubt becomes the new mark.
+_REPLACE_SHARE = const(0.7)
 _LEAST_SPAN = const(0.1)
-_NO_WEIGHT = const(9)  # a doubt so large that its value is ignored
+_NO_WEIGHT = const(9)  # a doubt so large that the measurement is ignored
 
 
 class Wear:
@@ -30,10 +31,10 @@ class Wear:
 
         g = (charge now - charge at the mark) / count
 
-    The uncertainty of g is the sum of those of the two states of charge, divided by the square of
-    their difference. The square penalises a short swing, which misses the ends of the curve, where
-    the voltage shows the charge best. The best measurement from each mark joins a weighted mean, in
-    which a current sensor's offset cancels between a charge and a discharge.
+    The uncertainty of g is the sum of the two readings' uncertainties, divided by the square of the
+    swing between the readings. The square penalises a short swing, which misses the ends of the
+    curve, where the voltage shows the charge best. The best measurement from each mark joins a
+    weighted mean, in which a current sensor's offset cancels between a charge and a discharge.
     """
 
     def __init__(self, socs: list[float], doubt: float) -> None:

@@ -37,7 +37,7 @@ COMMANDS = (
     "walk",
 )
 _MOST_STREAM_MS = 3_600_000
-_MOST_WAITING = 16  # lines; any more stay with USB
+_MOST_WAITING = 16  # lines; any more stay in the USB buffer
 _MOST_STARVED_MS = 600  # after this long, answer even if the tick has no time to spare
 _LONG_STRING = 16  # cells: with more, a long reply is spread over several ticks
 # The commands whose replies take twice as long as a sample to make.
@@ -47,15 +47,16 @@ _LONG = (b"channels", b"faults", b"get", b"history", b"status")
 class Console:
     """Handles at most one line and one sample in each tick, in the tick's spare time.
 
-    Lines wait for that time, and for the replies before theirs to be sent, but `stop` acts as soon
-    as it is read. Samples come last, and one that is still waiting when the next is due is dropped.
+    A line waits for spare time, and for earlier replies to be sent, but `stop` acts as soon as it
+    is read. Samples come last, and one that is still waiting when the next is due is dropped.
     """
 
     def __init__(self, controller: "Controller", port: "Port", heap: "Heap") -> None:
         self._controller = controller
         self._port = port
         self._heap = heap
-        self._record_ms = 12 + len(controller.supervisor.pack.channels) // 15  # to make a sample
+        # The time to make a sample.
+        self._record_ms = 12 + len(controller.supervisor.pack.channels) // 15
         self._lines: list[bytes] = []
         self._half: tuple[list[int], list[int], list[int]] | None = None  # for a pending status
         self._made: Record | None = None  # a reply that is yet to be encoded
@@ -88,7 +89,7 @@ class Console:
     def _answer(self, dt_ms: int, until_ticks_ms: "Any") -> None:
         """Answer the oldest line. With many cells, a long reply is encoded a tick after it is made.
 
-        A status takes one tick more before that, for the learned values.
+        A `status` reply first takes one more tick, to gather the learned values.
         """
         line, cells = self._lines[0].strip().lower(), len(self._controller.supervisor.pack.soc)
         in_steps = line in _LONG and cells > _LONG_STRING

@@ -1,6 +1,6 @@
 """The supervisor with all that outlives it: settings, history, the last fault, and wiring tests.
 
-The console and the panel give their commands here. Each returns why it was refused, or nothing.
+The console and the panel give their commands here. Each command returns why it was refused, or "".
 """
 
 import gc
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
     from evencell.config import Board
 
-_LOOK_MS = 5000  # cell time between two checks of whether to write the history
-_SETTLE_MS = 500  # the same period at rest: time for the readings to show that no current flows
+_LOOK_MS = 5000  # cell time (see timing.py) between two checks of whether to write the history
+_SETTLE_MS = 500  # replaces _LOOK_MS at rest: time for the readings to show that no current flows
 _RESERVE_BYTES, _CELL_BYTES = 5000, 150  # freed when the heap is full, for room to stop and report
 
 
@@ -38,7 +38,7 @@ class Controller:
         """Reads the files, and touches no pin before build()."""
         self._log = log
         self._built = False
-        # More resets may follow one in a run, so then even weak evidence of a leak is saved.
+        # After one reset during a run, more may follow, so even weak evidence of a leak is saved.
         self._was_reset = False
         self._reserve: bytearray | None = None
         self._test: Iterator[None] | None = None
@@ -279,21 +279,21 @@ class Controller:
             return
         shed = supervisor.state == SERVICE and load and not load.closed
         if suspicious and self.history.is_due(pack, False):
-            if load and load.closed:  # this stop drops the load, so weak evidence earns only one
+            if load and load.closed:  # this drops the load, so stop only once on weak evidence
                 self._was_reset = False
             supervisor.wait("a cell may have a leak, and a reset must not hide that")
         elif shed and pack.string_a < pack.least_string_a and self.history.has_moved(pack):
             supervisor.wait("the pack is down to its reserve, and a reset must not hide that")
 
     def _outdate_estimates(self) -> None:
-        """Mark the saved charges as out of date, if this stage cannot save them while it runs."""
+        """Mark the saved estimates as out of date, if this stage cannot save them while it runs."""
         estimates, stage = self.history.estimates, self.supervisor.stage
         if estimates and not (stage.can_pause or stage.guard.core1_runs()):
             estimates["current"] = False
             self.history.write(stage.pack)
 
     def _keep_fault(self) -> None:
-        resetting = self.supervisor.stage.guard.watchdog.biting  # the next boot will keep it
+        resetting = self.supervisor.stage.guard.watchdog.biting  # the next boot will save the fault
         if len(self.supervisor.latched.faults) > len(self.blackbox.latched()) and not resetting:
             self.blackbox.latch(self.supervisor.latched.faults, self.supervisor.pack)
 
@@ -304,7 +304,7 @@ class Controller:
         """Apply these settings. Raises RuleError, and changes nothing, if they break a rule."""
         refusal = self._busy()
         if not refusal:
-            gc.collect()  # so that what lasts is not strewn over the heap
+            gc.collect()  # so that long-lived objects do not fragment the heap
             self.board = _checked_board(values)
             self.values, self.unusable = values, ""
             self.build()

@@ -18,7 +18,7 @@ class Panel:
     """Shows the state on the LED, and acts on the button.
 
     The LED flashes briefly at rest, blinks slowly while running, stays on when the pack is full,
-    and blinks fast on a fault. A press starts or stops, and a long one clears a fault.
+    and blinks fast on a fault. A press starts or stops, and a long press clears a fault.
     """
 
     def __init__(self, controller: "Controller") -> None:

@@ -18,7 +18,7 @@ MAX_LINE = 120
 _MAX_QUEUE = 8
 _MAX_QUEUE_BYTES = 4096
 _BEHIND_BYTES = 128
-_USB_FRAME = 0x50110048  # SOF_RD, which a PC that is awake advances every millisecond
+_USB_FRAME = 0x50110048  # USB's frame counter (SOF_RD): an awake PC advances it every millisecond
 _CHUNK = 16  # bytes between two checks of the clock
 _CHUNK_MS = 3  # an upper bound on the time that one chunk takes
 _MOST_CHUNKS_READ = 8  # in one tick
@@ -38,7 +38,7 @@ class Port:
         self._typed = bytearray()  # the part of the line's echo that has not been sent yet
         self._echoing = False
         self._queue: list[bytes] = []
-        self._sent = 0  # bytes of the first record in the queue
+        self._sent = 0  # bytes already sent of the first record in the queue
         self.behind = False  # the last flush left more than a short record unsent
         self.stalled = False  # the last flush stopped because the PC is not reading
         self.dropped = 0
@@ -128,7 +128,7 @@ class Port:
 
         A poll promises room for one byte only, and a longer write may block for 500 ms. While
         the PC sleeps with the port open, a poll says yes and a write may never return
-        (mp_usbd_cdc_tx_strn of MicroPython 1.25), so nothing is written unless frames arrive.
+        (mp_usbd_cdc_tx_strn of MicroPython 1.25), so write only while USB frames arrive.
         """
         frame, frame_ms = mem32[_USB_FRAME], time.ticks_add(time.ticks_ms(), -10)
         time.sleep_us(1100)

@@ -39,7 +39,7 @@ class BlackBox:
         return [(last["fault"], last["cause"])] + list(last.get("others", ()))
 
     def latch(self, faults: "list[tuple[str, str]]", pack: "Pack") -> None:
-        """Store the faults, gravest first, with the readings from before the earliest one."""
+        """Store the faults, gravest first, with the readings from before the earliest fault."""
         self._note(pack)
         readings = (self.last.get("latched") and self.last.get("readings")) or [
             {

@@ -70,7 +70,7 @@ def grade(name: str) -> int:
 
 
 def rank(name: str) -> int:
-    """Return a sort key, gravest first. A weld leads, as no firmware can stop its current."""
+    """Return a sort key, gravest first. A welded relay leads: no firmware can open it."""
     return -1 if name == "relay-welded" else grade(name)
 
 

@@ -12,8 +12,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_CELL_MS = 4000  # divided by the cell count: a time in which garbage fills under half of the heap
-_COUNT_EVERY_MS = 500  # between two counts of the free bytes, which are slow
+_CELL_MS = 4000  # in this time divided by the cell count, garbage fills under half of the heap
+_COUNT_EVERY_MS = 500  # between two counts of the free bytes, as counting is slow
 _COUNT_MS = 10  # an upper bound on the time that one count takes
 _MOST_LATE_MS = 300  # the longest postponement, as a nearly full heap leaves no spare time
 _LEAST_BYTES = 16_000  # with less, collections would crowd out the control

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from evencell.safety.watch import Watch
 
 _PERIOD_MS = MINUTE_MS // 4  # a cell's thermal time constant is over ten minutes
-_SLOPE_PERIODS = 4  # over a minute, a thermistor's noise is small beside a leak's 5 K
-_FAR_K = 10  # more than thermistors' errors and a draught through the pack can make
+_SLOPE_PERIODS = 4  # one minute, in which a leak's 5 K rise is far above a thermistor's noise
+_FAR_K = 10  # a larger gap than thermistors' errors and a draught through the pack can make
 
 
 class Heating:
@@ -20,8 +20,8 @@ class Heating:
 
         tau dT/dt = T_air + R_th R i^2 - T
 
-    `explained_k` is that rise for the highest current and an old cell's resistance, so no healthy
-    cell rises more. The air is not measured, so the coolest thermistor stands in for it.
+    `explained_k` is the rise T - T_air for the highest current and an old cell's resistance, so no
+    healthy cell rises more. The air is not measured, so the coolest thermistor stands in for it.
     """
 
     def __init__(self, board: "Board", pack: "Pack", watch: "Watch") -> None:

@@ -10,7 +10,7 @@ class Latch:
 
     def clear(self) -> None:
         self.faults: list[tuple[str, str]] = []  # name and detail, the gravest first
-        self.fault = ""  # the name of the first
+        self.fault = ""  # the name of the gravest fault
 
     def add(self, name: str, detail: str) -> bool:
         """Add a fault in order of gravity. True if it is new, and graver than all the others."""

@@ -15,16 +15,20 @@ if TYPE_CHECKING:
     from evencell.safety.watch import Watch
 
 _WINDOW_MS = 2 * MINUTE_MS  # long enough for every cell's estimator to have had its turn
-_CELLS_PER_TICK = 12  # about 7 ms
-_CAPACITY_ERROR = 0.25  # each way, so two sound cells may hold 70 and 120 % of the board file's
+_CELLS_PER_TICK = 12  # judging this many takes about 7 ms
+# Each way, so two sound cells may hold 70 and 120 % of the board file's capacity.
+_CAPACITY_ERROR = 0.25
 _UNSEEN_PER_H = 0.002  # self-discharge and the offsets of the current sensors stay under this
-_MOST_LOST = 0.06  # the loss that trips, after those allowances and the estimates' uncertainty
+# The loss that trips, after the two allowances above and the estimates' uncertainty.
+_MOST_LOST = 0.06
 # The uncertainty decays by this factor in each window, as an estimate is still being corrected
 # after it leaves a flat part of the curve.
 _DOUBT_KEPT = 0.9
 _FLATTEST = 0.25  # on another make's curve, an estimate still rises by this share of the charge
-_FULL = 0.95  # above this a lead-acid block rightly turns charge into gas
-_MOST_GROUP_SPREAD = 0.25  # the cells of a group are of one batch, and within 10 % of their mean
+_FULL = 0.95  # above this state of charge, a lead-acid block rightly turns charge into gas
+# The largest spread in state of charge within a group. Its cells are of one batch, and within 10 %
+# of their mean.
+_MOST_GROUP_SPREAD = 0.25
 _GROUP_SLACK_V = 0.015  # two cells of a group may differ by this at the same charge
 
 
@@ -37,8 +41,8 @@ class Leak:
         lost_k += (q_k - z_k) - (q - z)_others - 0.25 (|z_k| + |z_others|) - unseen
 
     Another make's curve can make a sound cell seem to lose charge, but only while it takes or gives
-    some. So a loss counts in full only where a cell is not discharged, and yet falls or hardly
-    rises. Any other counts half.
+    some. So a loss counts in full only where a cell is not being discharged, and yet its estimate
+    falls or hardly rises. Any other loss counts half.
 
     Two estimates may differ by an uncertainty (`doubt`) that follows from the curve's slope. The
     sum never falls below -doubt, so a long healthy past cannot hide a new leak.
@@ -54,7 +58,7 @@ class Leak:
         self._uncounted_ms = 0
         self._doubt = 0.0
         self._per_mas = [model.per_mas for model in models]
-        self._given = array("f", [0] * len(models))  # in this window
+        self._given = array("f", [0] * len(models))  # each cell's charge in this window
         self.forget()
 
     def forget(self) -> None:
@@ -62,7 +66,7 @@ class Leak:
         self.skip_window()
 
     def snapshot(self) -> list[int]:
-        """The evidence in hundredths of a percent, for the flash."""
+        """The evidence in hundredths of a percent, to be saved in flash."""
         return [round(1e4 * lost) for lost in self._lost]
 
     def recall(self, lost_bp: list[int]) -> None:
@@ -90,7 +94,7 @@ class Leak:
         if self._judging:
             if not next(self._judging, False):
                 self._judging = None
-        else:  # in every tick, as a slower sample could beat with a stage that feeds cells in turn
+        else:  # in every tick, as slower sampling could alias if a stage feeds cells in turn
             self._count(set_point_v)
         if self._finding:
             self._watch.suspect("cell-not-rising", self._finding)

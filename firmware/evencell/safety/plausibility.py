@@ -15,13 +15,16 @@ if TYPE_CHECKING:
 
 _PERIOD_MS = 500
 _MOST_FALL = 0.1  # of the voltage, in two periods. A block loses a sixth when one cell shorts
-# Allowances, as multiples of pack.ohms. A discharge may be 20 K colder than a charge.
+# Allowances for a cell's resistance, as multiples of pack.ohms.
+# A discharge may be 20 K colder than a charge.
 _MOST_OHMS, _MOST_LOADED_OHMS = 3, 3 * UNMEASURED
 # An input must change within this share of a full charge, or four times that on a float charger.
 _STALE_CHARGE = 0.005
-# A coarse tap input must change within 20 mV (16 INA226 steps), or this charge on a flat curve.
+# A coarse tap input must change within 20 mV (16 INA226 steps), or, on a flat curve, within this
+# share of a full charge.
 _COARSE_STEPS_V, _COARSE_CHARGE = 0.02, 0.125
-# The fewest equal readings that can trip, tripled for taps. It matters only for sped-up cells.
+# The fewest equal readings that can trip, tripled for coarse tap inputs. It matters only for
+# cells that a simulation speeds up.
 _STALE_READINGS = 30
 
 

@@ -10,13 +10,15 @@ if TYPE_CHECKING:
     from evencell.gauge.model import CellModel
     from evencell.pack import Pack
 
-_LEAST_RATE = 0.05  # per hour: an unmeasured standing load could take all of a slower charge
-_LEAST_TAKEN = 0.1  # a smaller charge moves the voltage by no more than its errors
+# A share of capacity per hour. An unmeasured standing load could take all of a slower charge.
+_LEAST_RATE = 0.05
+_LEAST_TAKEN = 0.1  # a smaller charge moves the voltage by no more than the reading's errors
 _ON_CURVE = 0.98  # of the curve's voltage: room for hysteresis and for the inputs' gains
 _UNRESTED = 0.965  # a cell that is just off a charger may fall to this share of its voltage
 _AGREED_SOC = 0.9  # above this, the curves of all makes of one chemistry agree
 _LEAST_SOC = -0.15  # room for another make, whose curve is lower, but not for another chemistry
-_MOST_CAPACITY, _SPARE = 1.3, 0.4  # a cell must fill on 1.3 times its missing charge, plus 0.4
+# A cell must be full after 1.3 times the charge that it lacked, plus 0.4 of its capacity.
+_MOST_CAPACITY, _SPARE = 1.3, 0.4
 _AT_SET_POINT = 0.99  # of the set point: above it, current may make gas or feed a standing load
 _ALIKE = 0.98  # of the highest cell's voltage
 _TOO_LARGE = ": the cells hold more than the board file's capacity, or are of another kind"
@@ -68,7 +70,7 @@ class Rise:
 
     def _has_risen(self, k: int, volts: float) -> bool:
         model, start_v, taken = self._models[k], self._start_v[k], self._taken[k]
-        # The estimate misses a drain that no sensor sees, and the lowest cell of a group.
+        # The estimate shows neither an unmeasured drain nor the lowest cell of a group.
         soc = min(self._start_soc[k] - self._start_doubt[k], model.soc_at(start_v))
         soc -= self._shared_doubt * min(1, max(0, 2 * (_AGREED_SOC - max(self._pack.soc))))
         if self._start_soc[k] > _AGREED_SOC:

@@ -3,7 +3,8 @@
 rules   tables(), its part of the board file, and check(board). It imports no hardware.
 stage   PowerStage, a subclass of base.Stage.
 
-The rules are unloaded after use, so what the control shares with them is in a module `ratings`.
+The rules are unloaded after use, so what the control code shares with them is in a module
+`ratings`.
 """
 
 TYPE_CHECKING = False

@@ -44,7 +44,7 @@ class Stage:
     def prepare(self) -> bool:
         """Take one step of the start-up checks. True once the relay may close.
 
-        A stage that can turn its source down asks it for a little, to find a welded relay.
+        A stage that can turn its source down asks it for a small current, to find a welded relay.
         """
         raise NotImplementedError
 
@@ -57,7 +57,7 @@ class Stage:
         raise NotImplementedError
 
     def connect_source(self) -> None:
-        """Close the source's relay. A stage that cannot turn its source down may do so later."""
+        """Close the source's relay. A stage that cannot turn its source down may delay this."""
         self.guard.source.close()
 
     def connect_load(self, target: "Target") -> None:
@@ -78,7 +78,7 @@ class Stage:
         return True
 
     def test_relay(self) -> None:
-        """Test for a welded relay after a stop, on a stage that cannot do so at the start."""
+        """Test for a welded relay after a stop, on a stage that cannot test at the start."""
 
     def at_limit(self, target: "Target") -> bool:
         """True once the first cell has reached the set point, which ends the bulk phase."""
@@ -87,7 +87,7 @@ class Stage:
     def all_at_limit(self, target: "Target") -> bool:
         """True if every cell is at the set point, and none is above it.
 
-        Above it the current is cut back, so a small current would not show that the cells are full.
+        Above the set point the current is cut back, so a small current would not prove a full cell.
         """
         volts, margin_v = self.pack.volts, target.cell_v * self.near
         return target.cell_v - margin_v <= min(volts) and max(volts) <= target.cell_v + margin_v

@@ -1,8 +1,9 @@
 """Core 0's end of a loop on core 1, and the way in which the two share memory.
 
 The cores exchange two frames (double buffering). Core 0 writes commands into the idle frame, zeroes
-its sums and puts its number in OFFERED. When it is ready, core 1 moves to that frame and puts the
-number in TAKEN, which hands the other frame back with its sums. So no word has two writers at once.
+that frame's sums and puts the frame's number in OFFERED. When core 1 is ready, it moves to that
+frame and puts the number in TAKEN, which hands the other frame back with its sums. So no word has
+two writers at once.
 The exchange also acts as a watchdog on core 0, called the lease: core 1 trips when it has spent 250
 ms in one frame.
 
@@ -29,8 +30,8 @@ class Core1:
     """Starts and stops a fast loop on core 1, and exchanges frames with it.
 
     `fast` is the loop's module. It has loop(frame, 0, spare, control, ...), the slots of the
-    control block, FRAME_WORDS, SUM_WORDS, FAULTS (the fault for each value of EXIT), and COUNTER (a
-    sum that counts the loop's periods, and how many make one count).
+    control block, FRAME_WORDS, SUM_WORDS, FAULTS (the fault for each value of EXIT), and COUNTER
+    (the index of a sum that counts the loop's periods, and the number of periods in one count).
     """
 
     def __init__(self, fast: "Any", guard: "Guard", inputs: adc.AdcPair) -> None:

@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from evencell.config import Board
 
 _FIRST_MS = 10_000  # the first wait, which each retry doubles
-_MOST_DOUBLINGS = 5  # to 320 s, so a relay breaks at most 12 times in an hour
-_STEADY_MS = 10 * MINUTE_MS  # after running for this long, the next wait is the first again
+_MOST_DOUBLINGS = 5  # to 320 s, so a relay opens at most 12 times in an hour
+_STEADY_MS = 10 * MINUTE_MS  # after running for this long, the next wait is _FIRST_MS again
 
 
 class RetryBackoff:

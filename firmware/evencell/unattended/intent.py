@@ -10,7 +10,7 @@ STOP = "stop"
 
 
 class Intent:
-    """`requested` is a mode, STOP or nothing. A mode holds only for its own board file."""
+    """`requested` is a mode, STOP or nothing. A mode lapses if the board file changes."""
 
     def __init__(self) -> None:
         with open("board.json", "rb") as file:

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from evencell.charger import Charger
     from evencell.stages.base import Stage
 
-_BACK_SOC = 0.05  # over the reserve, so that the load then runs for a useful time
+# The load reconnects this far above the reserve, so that it runs for a useful time.
+_BACK_SOC = 0.05
 _BACK_SHARE = 1.02  # of the cutoff: the hysteresis for reconnecting the load
 _LEAST_OFF_MS = 10 * MINUTE_MS  # a cold pack sags to the cutoff at once, and springs back
 _STOP_THE_LOAD = ("discharge-temperature", "cell-low")

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     # highest cell that it feeds, counted from 1. Both cells are 0 in a window that feeds nothing.
     Window = tuple[float, int, int]
 
-_DELAY_US = 7  # from a crossing to its gate edge: sampling, conversion, the loop and the break
+# From the voltage crossing a window's edge to the gate's switching: sampling, conversion, the loop
+# and the break before make.
+_DELAY_US = 7
 _ZERO_SAMPLES = 64
 _WAIT_US = 30
 _MOST_WAITS = 500  # 15 ms: longer than a half cycle, and than core 1's timeout without a line
@@ -70,8 +72,8 @@ class AcDirectCore1(Core1):
     def begin_rest(self, windows: "list[Window]") -> bool:
         """Give core 1 the next plan of which cells to feed, and wait until it has taken it.
 
-        It does so at the line's next zero crossing, where all switches are off. That pause is the
-        rest, and core 1 stays in it until end_rest().
+        Core 1 takes it at the line's next zero crossing, where all switches are off. That pause is
+        the rest, and core 1 stays in it until end_rest().
         """
         if self.answered():
             self.end_rest()  # if the last call gave up waiting, its rest is yet to be ended
@@ -89,7 +91,7 @@ class AcDirectCore1(Core1):
     def wait_for_string(self) -> bool:
         """Wait until core 1 feeds the whole string. False if it does not do so in time.
 
-        It should take no more than a quarter cycle.
+        The wait should be no more than a quarter of the line's cycle.
         """
         for _ in range(_MOST_WAITS // 2):
             time.sleep_us(_WAIT_US)

@@ -1,8 +1,9 @@
 """The AC-direct stage's loop on core 1: it follows the rectified voltage through its windows.
 
-A frame lists the windows from 0 V up, each with the cells that it feeds. Core 1 changes frames on
-entering the lowest window, mode VII. It then keeps the matrix open until core 0, which reads the
-cells in that rest, sets RELEASE to TAKEN. See stages/core1.py. Values are in ADC codes.
+A window is a range of that voltage. A frame lists the windows from 0 V up, each with the cells that
+it feeds. Core 1 changes frames on entering the lowest window, the paper's mode VII. It then keeps
+all switches off until core 0, which reads the cells in that rest, sets RELEASE to TAKEN. See
+stages/core1.py. Values are in ADC codes.
 """
 
 import micropython
@@ -34,13 +35,13 @@ QUARTER = const(13)  # a quarter of the line's cycle, in samples
 TAKEN = const(14)
 EXIT = const(15)
 FED = const(16)  # the present window's CELLS
-CURRENT = const(17)  # the last sample
+CURRENT = const(17)  # the last sample of the current
 CONTROL_WORDS = const(18)
 
 # A frame begins with the sums that core 1 accumulates.
 CHARGE = const(0)  # the current, summed in each window
 SAMPLES = const(7)
-POWER = const(8)  # voltage times current, over 2**HEAT_SHIFT
+POWER = const(8)  # voltage times current, divided by 2**HEAT_SHIFT
 PEAK = const(9)
 SUM_WORDS = const(10)
 COUNTER = (SAMPLES, 1)
@@ -64,7 +65,7 @@ FAULTS = {
 }
 
 _NO_LINE_SAMPLES = const(3000)  # change frames anyway after 12 ms without a zero crossing
-# A lower voltage is a zero crossing; this exceeds the ADC's offset and noise.
+# A voltage below this is a zero crossing. The value exceeds the ADC's offset and noise.
 _ZERO_CODES = const(48)
 
 # Word offsets and bits of the ADC and SIO registers (RP2040 datasheet, 4.9.6 and 2.3.1.7).

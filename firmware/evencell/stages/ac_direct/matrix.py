@@ -1,4 +1,4 @@
-"""The switch matrix in PIO. Each rail has a state machine, which is sent a cell's number.
+"""The switch matrix in PIO. Each of the two supply rails has a state machine, sent a cell number.
 
 Cell k's bottom reaches the negative rail through SW(2k-1), and its top the positive rail through
 SW(2k). A program first turns its whole rail off, waits, and then turns on the switch of the
@@ -73,7 +73,7 @@ def direct_program(switches: int, break_ns: int) -> "Any":
 
 
 def shift_program(break_ns: int) -> "Any":
-    """For 74HC595s, at 24 ns an instruction. ISR holds the count of switches less one.
+    """For 74HC595 shift registers, at 24 ns an instruction. ISR holds the switch count less one.
 
     Every bit of the shift register is rewritten, the highest first, with a 1 only for the numbered
     cell. The side-set bits are, from the left: enable, latch, clock.

@@ -11,17 +11,19 @@ REST = (0.0, 0, 0)
 _MOST_RUNS = 3
 _LEAST_SHORTFALL = 0.0015  # of a full charge
 _PAUSE_SHORTFALL = 0.005
-_PAUSE_RATIO = 4  # of the current that the lowest cell may take, to the fullest one's
+_PAUSE_RATIO = 4  # the current that the lowest cell may take, divided by the fullest cell's
 _LEAST_GAP_V = 0.0015
 
 
 class Planner:
     """Chooses the windows and the current for each frame.
 
-    The paper feeds the lowest cell from V1 to V2, rests up to V3, and then feeds the string.
+    As the rectified voltage rises, the paper feeds the lowest cell between the thresholds V1 and
+    V2, rests up to V3, and then feeds the string.
 
-    The "runs" policy also feeds that cell's neighbours if they are behind, as soon as the line is
-    high enough for them. It never puts more voltage across the regulator than the paper does at V2.
+    The "runs" policy also feeds the lowest cell's neighbours if they are behind, as soon as the
+    line is high enough for them. It never puts more voltage across the regulator than the paper
+    does at V2.
 
     Cells are read at rest, so a cell at voltage v may take (set point - v) / R without passing its
     set point. All windows share one current. When the fullest cell begins to limit that current,
@@ -70,8 +72,8 @@ class Planner:
         ohms = resistance.taper_ohms
         allowed_a = [(set_point_v - v) / r for v, r in zip(volts, ohms)]
         string_a = max(0.0, min(most_a, min(allowed_a)))
-        # Resistances can be measured only in the whole-string window, so do not pause it until they
-        # are known.
+        # Resistances can be measured only in the whole-string window, so do not pause that window
+        # while they are unknown.
         measuring = not resistance.is_known() and string_a >= resistance.least_a
         self.throttled = string_a < most_a and not measuring
         if not self._balance:

@@ -1,4 +1,4 @@
-"""Each cell's resistance, which says how high its voltage goes while the matrix feeds it."""
+"""Each cell's resistance, which says how high its voltage goes while the cell is fed."""
 
 import time
 
@@ -18,7 +18,7 @@ _MOST = 12
 _MARGIN = 1.5  # the safety factor on a measured resistance
 _EVERY_TICKS = 20
 _RETRY_TICKS = 3
-_LEAST_SHARE = 0.04  # of the full current: under it the rise is lost in the noise
+_LEAST_SHARE = 0.04  # of the full current: with less, a cell's rise in voltage is lost in the noise
 _SETTLE_US = 600  # the time for the current to settle through a transformer's leakage inductance
 _STEADY = 0.7
 
@@ -29,8 +29,8 @@ class Resistance:
     Cells are normally read at rest, so an occasional tick reads them in the string's window
     instead.
 
-    `taper_ohms` errs on the high side: the end cells' include their tap wires, and each is the
-    higher of two measurements.
+    `taper_ohms` errs on the high side: the end cells' values include their tap wires, and each
+    value is the higher of two measurements.
     """
 
     def __init__(

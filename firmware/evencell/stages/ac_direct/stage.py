@@ -1,4 +1,4 @@
-"""The AC-direct stage on core 0: readings in the rest, each cell's current, and the heat limit."""
+"""The AC-direct stage on core 0: cell voltages at rest, each cell's current, and the heat limit."""
 
 import time
 
@@ -31,7 +31,7 @@ _MOST_TRIM = 0.2
 
 
 class PowerStage(Stage):
-    """The ADC sees how the current divides among the windows, and the INA226 trims its scale."""
+    """The ADC measures each window's current, and a current sensor (INA226) trims its gain."""
 
     tick_ms = 100
     near = 0.001
@@ -65,9 +65,9 @@ class PowerStage(Stage):
     def sense(self, dt_ms: int) -> None:
         """Read the cells while the matrix rests, and collect the currents of the last frame.
 
-        At 60 Hz the rest is hardly longer than a reading takes, so that part is written inline.
+        At 60 Hz the rest is hardly longer than a reading takes, so the reading is coded inline.
 
-        MicroPython takes a large function's frame from the heap, which is sometimes slow.
+        MicroPython takes a large function's call frame from the heap, which is sometimes slow.
         """
         core1, monitor = self._core1, self._monitor
         measuring = self._resistance.is_due(self._amps if self._feeds_string() else 0)
@@ -75,7 +75,7 @@ class PowerStage(Stage):
         if core1.running and not core1.begin_rest(self._windows):
             self.suspect("core1-hang")
             return
-        # A frame and its current begin together, and the filter settles while the matrix rests.
+        # A frame and its current begin together; the set point's filter settles in the rest.
         reported_a, self._set_a = self._set_a, next_a
         if measuring:
             self._setpoint.apply()

@@ -9,7 +9,8 @@ values is the dead time on both edges:
     lower                 ###################
 
 A slice takes up both values together at 0, in the middle of the upper pulse, where the choke's
-current crosses its mean. A link thus starts and stops on half an upper pulse, with no offset.
+current crosses its mean. A link (a half bridge and its choke) thus starts and stops on half an
+upper pulse, with no offset in its current.
 """
 
 import time

@@ -6,8 +6,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_START_SHARE = 0.04  # of the limit: a link starts when it is asked for this much
-_STOP_SHARE = 0.02  # of the limit: a running link stops below this
+_START_SHARE = 0.04  # of link.limit_a: a link starts when it is asked for this much
+_STOP_SHARE = 0.02  # of link.limit_a: a running link stops below this
 _LEAST_DUTY = 0.25  # the duty is near 0.5 for any two healthy cells
 _MOST_DUTY = 0.75
 

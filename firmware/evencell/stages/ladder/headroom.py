@@ -1,4 +1,4 @@
-"""How high the cells will rise on the source, which the ladder cannot turn down."""
+"""How high the cells' voltages will rise on the source, which the ladder cannot turn down."""
 
 from evencell.margins import UNMEASURED
 
@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 # Shares of trip_v at which the relay may close and must open. The gap is a few times the noise, so
 # the relay cannot chatter.
 _CLOSING_SHARE, _OPENING_SHARE = 0.997, 0.999
-_MOST_VOLTS, _MOST_AMPS = 1.01, 1.1  # a supply that is set by hand may give this much more
+# A supply that is set by hand may give these multiples of its setting.
+_MOST_VOLTS, _MOST_AMPS = 1.01, 1.1
 _YOUNGEST = 0.7  # of the profile's resistance: a new cell of a good batch
 
 
@@ -24,14 +25,15 @@ class Headroom:
         self._limit_v: float = board["source"]["limit_v"]
         self._trip_v: float = limits["trip_v"]
         self._max_v: float = limits["max_v"]
-        self.closing_v = _CLOSING_SHARE * self._trip_v  # the most that a cell may be expected at
+        # The highest predicted cell voltage at which the relay may close.
+        self.closing_v = _CLOSING_SHARE * self._trip_v
         self._expected_v = self._surprise_v = 0.0  # of the highest cell, at the last closing
         self._median_v = 0.0  # of the highest cell, a tick ago
 
     def outlook_v(self, paused_v: list[float], factor: float = 1) -> list[float]:
         """Predict the cells' voltages with the relay closed. `factor` scales each rise.
 
-        It allows for a supply that is so far off that a cell would pass its rating.
+        The prediction allows for a supply set so high that a cell would pass its rating, max_v.
         """
         ohms, spare_v = self._pack.ohms, self._max_v - self.closing_v
         usual_v = self._when_closed(paused_v, ohms, worst=False)

@@ -15,14 +15,14 @@ if TYPE_CHECKING:
 
 AVERAGES = 16  # 18 ms, so that a reading lies wholly after the last pause and change of duty
 
-_ZERO_SHARE = 0.1  # of the full current: the most that a sensor may read when none can flow
+_ZERO_SHARE = 0.1  # of link.limit_a: the most that a sensor may read when none can flow
 _LEAST_V = 0.5  # no cell of any chemistry reads less
-_BUSY_SHARE = 0.7  # of the limit: above it, references ramp instead of jumping
-_SLEW_SHARE = 0.01  # of the limit: how far a ramping reference moves in a tick
-_MOST_RESISTANCE = 4  # times the expected: beyond it the link or its sensor is broken
+_BUSY_SHARE = 0.7  # of link.limit_a: above it, current references ramp instead of jumping
+_SLEW_SHARE = 0.01  # of link.limit_a: how far a ramping reference moves in a tick
+_MOST_RESISTANCE = 4  # times the expected resistance: beyond it the link or its sensor is broken
 _FADE = 0.8  # decay per tick: a loop is slow to unwind its response to a neighbour's current
-_MISREAD_V = 0.06  # the drive also makes up for a cell's reading that is off, or late
-_UNSEEN_SHARE = 0.05  # of the limit, for the dead zone
+_MISREAD_V = 0.06  # a loop's drive voltage also makes up for a cell reading that is wrong or late
+_UNSEEN_SHARE = 0.05  # of link.limit_a, for the dead zone
 
 
 class Links:
@@ -142,7 +142,7 @@ class Links:
         if unexplained_v > 0:
             beside = [n for n in (k - 1, k + 1) if 0 <= n < len(sensors)]
             others_a = sum([max(abs(sensors[n].amps), self._recent_a[n]) for n in beside])
-            # The neighbours' currents drop at most this much in the shared cell and taps.
+            # The neighbours' currents cause at most this voltage drop in the shared cell and taps.
             if unexplained_v > others_a * ohms / 2:
                 detail = f"link {k + 1} reads {amps:.2f} A for a drive of {drive_v:.2f} V"
                 self._suspect("link-current", detail)

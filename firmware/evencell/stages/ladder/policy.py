@@ -1,7 +1,7 @@
 """How much current each link should carry.
 
 A flow is the current that a link hands down from its upper cell to its lower one, which is half
-the choke's. Cell k gains flow[k] - flow[k - 1].
+the choke's current. Cell k gains flow[k] - flow[k - 1].
 """
 
 from evencell.charge import BALANCE, CHARGE
@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from evencell.pack import Pack
 
 _LINK_SHARE = 0.965  # of the choke's limit: room for a PWM count, and for a neighbour's step
-_CELL_SHARE = 0.85  # of the cell's limit: it can get more than half of a choke's current
+_CELL_SHARE = 0.85  # of cell_limit_a, as a cell can get more than half of a choke's current
 _LEAST_ROOM_A = 1e-3  # keeps the divisors above zero
 
 # Spreads of charge at which the planned rule starts and stops. The hysteresis keeps a level pack's
-# links off. The estimates' uncertainty is added to the start.
+# links off. The estimates' uncertainty is added to the start spread.
 _START_SPREAD, _STOP_SPREAD = 0.005, 0.002
 # Two estimates' usual uncertainty. With more, balancing stops sooner, or it would chase noise.
 _USUAL_DOUBT = 0.08
@@ -27,26 +27,28 @@ _BEYOND_DOUBT_V = 0.05  # past what hysteresis and the curve's error can explain
 # They need longer while the string's current polarises the cells.
 _LANDING_S, _BUSY_LANDING_S = 10, 60
 
-# The paper's rule. It starts beyond the profile's error_v, and is proportional up to 20 mV.
+# The paper's rule. It starts at a spread beyond the profile's error_v. A link's flow is
+# proportional to the difference between its two cells, up to 20 mV.
 _START_V, _STOP_V, _FULL_FLOW_V = 0.002, 0.001, 0.02
 
 # Thresholds for balancing by voltage at the top of the curve, where 1 % of charge is about 10 mV.
 _TAPER_START_V, _LEVEL_START_V, _LEVEL_V = 0.01, 0.004, 0.003
-_LEVEL_GAIN, _LEVEL_DELAY_S = 2, 5  # the taps' own resistance takes up half of that gain
+_LEVEL_GAIN, _LEVEL_DELAY_S = 2, 5  # the taps' own resistance takes up half of _LEVEL_GAIN
 
 # Each cell's limits.
-_LEVEL_OVERSHOOT = 0.003  # of the set point, for a level pack: half of what the source allows
+_LEVEL_OVERSHOOT = 0.003  # of the set point, for a level pack: half of source.py's _OVERSHOOT
 _CUTOFF_MARGIN_V = 0.02  # so that all cells reach the cutoff together
 _LOW_SHARE = 1.05  # of min_v: a cell under this gives no charge
 _HOLD_SHARE, _HOLD_SPAN_V = 0.995, 0.02  # of trip_v, and the span below it where current falls
-_MOST_HELD = 0.3  # of the source's current, once a cell has fallen back
+# The largest share of the source's current that stays diverted once a cell's voltage has fallen.
+_MOST_HELD = 0.3
 _RELEASE_MS = 200_000  # to restore the whole current: longer than a cell's polarisation lasts
 
 
 def fit(gains_a: list[float], least_a: list[float], most_a: list[float]) -> list[float]:
     """The nearest currents within the bounds that still add up to zero, as a ladder's must.
 
-    If there are none, every cell misses its bound by the same amount.
+    If no such currents exist, every cell misses its bound by the same amount.
     """
     cells = range(len(gains_a))
     for _ in cells:
@@ -81,19 +83,21 @@ class Policy:
         curve = board["profile"]["curve"]
         self._top_v: float = max(v for z, v in zip(curve["soc_pct"], curve["ocv_v"]) if z <= 95)
         self._slack_v: float = 4 * curve.get("hysteresis_v", 0) + 2 * curve["error_v"]
-        # A steep curve is a small capacitor. Over the loop's delay it acts as this much resistance.
+        # Where its curve is steep, a cell is a small capacitor. Over the loop's delay it acts as
+        # this much resistance.
         volts_per_as = (curve["ocv_v"][-1] - curve["ocv_v"][-2]) / (1 - curve["soc_pct"][-2] / 100)
         self.steep_ohm: float = _LEVEL_DELAY_S * volts_per_as / self._capacity_as
         self._min_v: float = board["profile"]["limits"]["min_v"]
         self._hold_v: float = _HOLD_SHARE * board["profile"]["limits"]["trip_v"]
-        self._held = [0.0] * battery["cells"]  # the share of the source's current kept from each
+        # The share of the source's current diverted from each cell.
+        self._held = [0.0] * battery["cells"]
         self._uneven = False
 
     def watch(self, volts: list[float], dt_ms: int) -> None:
         """Update the share of current that is diverted from each cell. Call in each charging tick.
 
-        A relieved cell's voltage falls as its polarisation fades. Its current must return slowly,
-        or the cell would overshoot its trip voltage.
+        Once current is diverted, a cell's voltage falls as its polarisation fades. Its current must
+        return slowly, or the cell would overshoot its trip voltage.
         """
         held, released = self._held, dt_ms / self._release_ms
         if self.is_holding() or self._to_hold(max(volts)) > 0:
@@ -104,7 +108,7 @@ class Policy:
         return max(self._held) > 0
 
     def slack_v(self, set_point_v: float) -> float:
-        """Return how far level cells' voltages may differ by hysteresis: 0 at the curve's top."""
+        """Return the voltage gap that hysteresis can put between equal cells: 0 near full."""
         return max(0.0, min(self._slack_v, self._top_v - set_point_v))
 
     def choke_amps(
@@ -121,7 +125,7 @@ class Policy:
         In a charge this takes current round a full cell. In a discharge it holds up an empty one.
 
         `volts` were read in a pause. If the source's current may be about to rise, `outlook_v` is
-        what they will then be. A fed cell may rise `polarised` times as much as `ohms` says.
+        the voltages after that rise. A fed cell may rise `polarised` times as much as `ohms` says.
         """
         fed_v = outlook_v or volts
         pack, charging, slack_v = self.pack, target.mode == CHARGE, self.slack_v(target.cell_v)
@@ -173,7 +177,7 @@ class Policy:
         return [2 / max(1, excess) * flow_a for flow_a in flows_a]
 
     def precharge_amps(self, volts: list[float], target: "Target") -> list[float]:
-        """Return choke currents that feed the low cells from the rest, or [] if all are low."""
+        """Return choke currents that feed the low cells from the others, or [] if all are low."""
         low = [v < _LOW_SHARE * self._min_v for v in volts]
         if all(low):
             return []
@@ -184,8 +188,8 @@ class Policy:
     def _to_hold(self, fed_v: float) -> float:
         """Return the share of the source's current to divert from a cell: negative if it has room.
 
-        In each pause a cell takes the whole current. One that then nears its trip voltage gets no
-        more charge, until the others have caught up and the supply tapers.
+        While the links pause, a cell takes the whole current. One that then nears its trip voltage
+        gets no more charge, until the others have caught up and the supply tapers.
         """
         return 1 - (self._hold_v - fed_v) / _HOLD_SPAN_V
 
@@ -203,8 +207,8 @@ class Policy:
     def by_plan(self, volts: list[float]) -> list[float]:
         """What must cross a link is all that the cells below it lack: q_k = Q sum(mean - z_j).
 
-        The link with the most to carry runs at its limit, and the rest just fast enough to finish
-        with it. No schedule is quicker, and none that is as quick has less resistive loss.
+        The link with the most to carry runs at its limit, and the others just fast enough to finish
+        together. No schedule is quicker, and none that is as quick has less resistive loss.
         """
         soc, doubt = self.pack.soc, self.pack.soc_doubt
         high, low = soc.index(max(soc)), soc.index(min(soc))

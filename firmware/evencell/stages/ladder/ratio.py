@@ -2,7 +2,7 @@
 
 A choke carries no mean current at the duty D = V_lower / (V_lower + V_upper). So a little more
 than the duty that the inputs give must drive a positive current, and a little less a negative one.
-If both drive it the same way, an input is wrong, and balancing would overcharge a cell.
+If both duties drive it the same way, an input is wrong, and balancing would overcharge a cell.
 """
 
 import time
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 # Link running time before the first test, and between tests. An input would have to be far off to
 # move a cell's charge by 2 % in these times.
 _FIRST_MS, _PERIOD_MS = 10_000, 5 * MINUTE_MS
-_LEAST_V, _MOST_V = 0.04, 0.08  # over a PWM count and the inputs' usual errors; see tolerance_v
+# More than one PWM count and the inputs' usual errors; see tolerance_v().
+_LEAST_V, _MOST_V = 0.04, 0.08
 _SETTLE_US = 3000  # four time constants of a choke
 _SURE_SHARE = 0.01  # of a link's limit: beyond its sensor's offset
 
@@ -29,8 +30,9 @@ _SURE_SHARE = 0.01  # of a link's limit: beyond its sensor's offset
 def tolerance_v(board: "Board") -> float:
     """Return the voltage offset with which each link is probed.
 
-    An input that reads e too low moves its links' balance by e / 2. Balancing then lifts its cell
-    by e (N - 1) / N, which may use four fifths of the room under the cell's rating.
+    An input that reads e volts too low moves its links' balance by e / 2. With N cells, balancing
+    then lifts that input's cell by e (N - 1) / N, which may use four fifths of the room under the
+    cell's rating.
     """
     cells, link = board["battery"]["cells"], board["link"]
     max_v = board["profile"]["limits"]["max_v"]
@@ -40,7 +42,7 @@ def tolerance_v(board: "Board") -> float:
 
 
 class RatioTest:
-    """Probes once a tick, above and below in turn. It trips if four probes drive the same way."""
+    """Probes once a tick, with a high and a low duty in turn. Trips if four drive the same way."""
 
     def __init__(
         self, board: "Board", bridges: "Bridges", links: "Links", monitor: "CellMonitor"

@@ -1,4 +1,4 @@
-"""Each cell's resistance, which says how far the source's current will lift it."""
+"""Each cell's resistance, which says how far the source's current will lift its voltage."""
 
 import time
 from math import exp
@@ -21,7 +21,7 @@ SETTLED_TICKS = 5  # after a relay has moved: for a slow supply, and for the mon
 _STEP_MS = 5000  # for this long after a step of current, a cell's rise is mostly its resistance
 _TICK_MS = 100  # the ladder's tick
 _SAME_K = 2  # a smaller change of temperature moves a resistance by under 10 %
-_RANGE = (0.25, 6)  # a measured resistance stays within these, times the profile's
+_RANGE = (0.25, 6)  # the limits of a measured resistance, as multiples of the profile's
 _LEAST_STEP = 0.2  # of the source's current: a smaller step is not used
 _SURVEY_SHARE = 0.5  # of a link's limit: the test current
 _LEAST_SURVEY_SHARE = 0.05  # of a link's limit: a smaller current is too little to measure with
@@ -31,7 +31,7 @@ _SURVEY_SETTLE_US = 3000  # for the test current to settle: four time constants 
 class Resistance:
     """Measures the resistances, best of all from the step of current when a relay closes.
 
-    That step could take an old, nearly full cell too high, so the links can measure it first.
+    That step could take an old, nearly full cell too high, so the links can measure beforehand.
     """
 
     def __init__(
@@ -77,8 +77,8 @@ class Resistance:
 
             R_k m_k + t_k (m_k - m_k-1) + t_k+1 (m_k - m_k+1)
 
-        So the inputs beside a link's own two show its outer taps. One that no link shows counts
-        as part of its cell, which errs on the safe side.
+        So the inputs on either side of a link's two cells show the resistance of its outer taps. A
+        tap that no link shows counts as part of its cell, which errs on the safe side.
         """
         links, monitor, count = self._links, self._monitor, len(self._nominal_ohms)
         taps, seen = [0.0] * (count + 1), []

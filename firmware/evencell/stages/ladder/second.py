@@ -1,4 +1,4 @@
-"""A second reading of each tap, by an ADS1115 that shares no part with the cell monitor."""
+"""A second reading of each tap, by an ADC (ADS1115) that shares no part with the cell monitor."""
 
 from evencell.drivers import ads1115
 
@@ -29,7 +29,8 @@ class SecondReading:
         self._tap = 0  # from 0, for the top of cell 1
         self._started = False
         self._complaints = [""] * len(pack.volts)
-        self.apart_v = [0.0] * len(pack.volts)  # the monitor's reading of each tap, less this one
+        # The monitor's reading of each tap, less the ADS1115's.
+        self.apart_v = [0.0] * len(pack.volts)
         pack.chips.append(self._name)
 
     def start(self) -> None:

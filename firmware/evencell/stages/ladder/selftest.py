@@ -26,11 +26,12 @@ _PULSE_SHARE = 0.5  # of a link's limit
 _SETTLE_US = 4000  # four times the slowest link's L / R. A driver also needs 1 ms to wake
 _LEAST_SHARE = 0.05  # of the requested current: less counts as no current
 _MOST_RATIO = 3  # between a measured value and the board file's. A wrong shunt is off by 5 or 10
-# Five standard deviations, where INA226s read the taps: of the string's step, and of m's swing.
+# Five standard deviations of noise, where INA226s read the taps: on the string's voltage step, and
+# on the swing in the difference between a link's two cells (m in _test_link()).
 _STEP_NOISE_V, _SWING_NOISE_V = 0.005, 0.016
 _STRICTER = 0.75  # of the inputs' tolerance in a run, so that a pass here means a pass there
 _FLOW_TICKS = 3  # for the relay to close, and for a slow supply to settle
-_LEAST_OHMS = 0.2  # times the profile's: no sound cell has less resistance
+_LEAST_OHMS = 0.2  # times the profile's resistance: no sound cell has less
 
 
 class PowerTest:
@@ -68,7 +69,8 @@ class PowerTest:
             R i = ±I R_board + e - m / 2
 
         across it, where m is how far the pulse has lifted the lower cell's reading above the
-        upper's, and e is half of how much too high that difference reads. The two give R and e.
+        upper's, and e is half of how much too high that difference reads. The two pulses give R
+        and e.
         """
         name, link = f"link {k + 1}", self._board["link"]
         most_v = (self._limits["trip_v"] + self._board["charge"]["charge_v"]) / 2
@@ -130,7 +132,7 @@ class PowerTest:
     def _test_string(self, sensor: "Ina226") -> "Iterator[Finding | None]":
         """Test the string's current sensor with the load, or else with the source."""
         name, board, guard, paths = "string's sensor", self._board, self._guard, []
-        # Read it before a survey adds the taps' resistance.
+        # Read pack.ohms before a survey adds the taps' resistance to it.
         least_ohm = _LEAST_OHMS * sum(self._pack.ohms)
         if guard.load and min(self._pack.volts) > board["discharge"]["cutoff_v"]:
             load_a = -sum(self._pack.volts) / board["discharge"]["load_ohm"]

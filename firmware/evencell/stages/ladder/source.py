@@ -30,15 +30,16 @@ _OVERSHOOT = 0.006  # a cell may be this far over, which leaves room for a suppl
 _TOO_HIGH = 0.0045  # a supply this far over is reported as too high
 _TOO_LOW = 0.005  # a supply this far under costs a lithium cell 2 % of its charge
 _LOWEST_LOADED = 0.015  # a supply 1 % low, plus its diode's drop. Lower means a weak sun
-_LOWEST = 0.03  # with the string further under, the supply's whole current should flow
+_LOWEST = 0.03  # with the string further under the supply's voltage, the whole current should flow
 _SAG = 0.001  # a taper raises the string's voltage, so a fall by this much is a loss of the source
 # The share of the set point that is full enough. Three rests lower it by about 1 % of charge.
 _ENOUGH, _LESS_PER_REST = 0.997, 0.0008
 
-_TAIL_MS = 20_000  # for the links to settle. All times are the cells' own
+_TAIL_MS = 20_000  # for the links to settle. All times are cell time: see timing.py
 _GRACE_MS = 10_000  # for the links to divert current from a high cell
-_REST_MS, _MOST_DOUBLINGS = MINUTE_MS, 5  # each rest is twice as long, to spare the contacts
-_PULSE_PERIOD_MS = 4 * MINUTE_MS  # 15 breaks an hour, for a warm rest and for a precharge
+# Each rest is twice as long as the last, to spare the relay's contacts.
+_REST_MS, _MOST_DOUBLINGS = MINUTE_MS, 5
+_PULSE_PERIOD_MS = 4 * MINUTE_MS  # 15 relay openings an hour, in a TOO_WARM rest or a precharge
 _PATIENT_RESTS = 2  # after more rests than this, a nearly full pack counts as full
 
 
@@ -53,7 +54,7 @@ class Source:
         self._level = OnDelay(cell_ms(board, _TAIL_MS, 2000))
         self._rest_ms = cell_ms(board, _REST_MS, 1000)
         self._pulse_period_ms = cell_ms(board, _PULSE_PERIOD_MS, 1000)
-        self._pulse_mas = 0.0  # what a precharge may still give
+        self._pulse_mas = 0.0  # the charge that a precharge may still give, in ampere-milliseconds
         self._advice = f"set the supply to give the pack {self._limit_v:.2f} V"
         self.state, self._state_ms = DONE, 0
         self._peak_v = 0.0  # the string's peak under current since the relay closed

@@ -31,16 +31,17 @@ if TYPE_CHECKING:
     from evencell.safety.watch import Watch
     from evencell.stages.base import Finding
 
-_PLAN_MS = 1000  # cell time between two plans of the links' currents
+_PLAN_MS = 1000  # cell time (see timing.py) between two plans of the links' currents
 _SETTLE_US = 100  # for the capacitors at the taps, once the chokes are empty
-_SLOW_SETTLE_US = 500  # the same on a rig of modules, where they charge through fuses
+_SLOW_SETTLE_US = 500  # the same on a rig of modules, whose capacitors charge through fuses
 _LEAST_STRING = 0.03  # of the source's current: many times an INA226's offset
-_POLARISED = 2  # a cell that has met its limit may rise this much more than its resistance says
+# A cell that has met its voltage limit may rise this many times as much as its resistance says.
+_POLARISED = 2
 _LEAST_LOAD = 0.05  # of the load's rated current: less counts as no load
 
 
 class PowerStage(Stage):
-    """The monitor shares its tap wires with the links, so they pause while it reads the cells.
+    """The cell monitor shares its tap wires with the links, so the links pause while it reads.
 
     `pack.volts` is that reading, plus the drop that the links' current makes in the cell itself.
     """
@@ -89,7 +90,7 @@ class PowerStage(Stage):
         pack.least_string_a = _LEAST_STRING * board["charge"]["current_a"]
 
     def _inputs(self, i2c: "I2C") -> "Inputs":
-        """Return the cell monitor's driver. Only that one is imported, to save heap."""
+        """Return the cell monitor's driver. The other driver is not imported, to save heap."""
         board = self.board
         if board["monitor"]["chip"] == "ltc6811":
             from evencell.drivers.ltc_inputs import LtcInputs
@@ -262,7 +263,7 @@ class PowerStage(Stage):
         self._paused_us += time.ticks_diff(time.ticks_us(), began_us)
 
     def _precharge(self, target: "Target", dt_ms: int) -> None:
-        """Precharge from the healthy cells. With none, an unattended rig pulses the source."""
+        """Precharge from the healthy cells. If all are low, pulse the source if unattended."""
         pulsing = self.guard.source.closed
         wanted_a = [] if pulsing else self._policy.precharge_amps(self._monitor.volts, target)
         self._links.wanted_a = wanted_a or [0.0] * len(self._links.wanted_a)

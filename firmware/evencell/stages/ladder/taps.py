@@ -1,6 +1,7 @@
 """Finds a tap that has come loose behind the links' capacitors.
 
-The monitor's own test cannot move so large a capacitor, but a link does at once.
+The cell monitor's open-wire test cannot move so large a capacitor's voltage, but a link can at
+once.
 """
 
 import time
@@ -20,7 +21,8 @@ _MOST_PER_TICK = 4  # pulses, so that the first round does not overrun a tick
 _SETTLE_US = 1000  # for the choke's current to rise or to die away before a reading
 _PUSH_A = 0.3  # the test pulse's current
 _STAYED_V = 0.05  # a reading that stays this far off after the pulse shows a loose tap
-_ALIKE = 0.125  # a change in the string's current moves each cell by this share of the most
+# A change in the string's current moves every cell by at least this share of the largest move.
+_ALIKE = 0.125
 _FELT_V = 0.008  # if the pulse moves one of its cells this much, it must move the other too
 _MEMORY_MS = 2000  # time constant of the mean that TapWatch compares each reading with
 _APART_V = 0.1  # neighbours that each move this far, in opposite directions, are suspect
@@ -29,7 +31,7 @@ _APART_V = 0.1  # neighbours that each move this far, in opposite directions, ar
 class TapWatch:
     """While links run, the two cells at a loose tap seem to move quickly apart.
 
-    The string's current moves all cells the same way, and the links' is paused for the reading.
+    The string's current moves all cells the same way, and the links pause for the reading.
     """
 
     def __init__(self) -> None:

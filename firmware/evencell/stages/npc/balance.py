@@ -1,4 +1,4 @@
-"""Signal C: which block takes the current of the half-level modes.
+"""Signal C: which block takes the current in the half-level modes, which charge only one block.
 
 Modes 1 and 7 charge both blocks alike. If C is 1 for a share s of the time, then
 
@@ -17,17 +17,18 @@ if TYPE_CHECKING:
 _FILTER_MS = 2000  # time constant of the filter on the gap between the blocks
 _UNFILTERED = 0.25  # this share of the gap bypasses the filter, for phase lead on full blocks
 _SETTLED_MS = 900  # after the start: the current is steady, and the readings have caught up
-_FULL = 0.97  # above this, a step in voltage shows a block's capacitance and not its resistance
+# Above this state of charge, a step in voltage shows a block's capacitance and not its resistance.
+_FULL = 0.97
 _LEAST_SPAN_V = 0.04  # the gap at which C stays at 0 or 1
 
 
 class Balance:
-    """The paper sets C = (v_B1 > v_B2). The compensated policy looks behind the resistive drop:
+    """The paper sets C = (v_B1 > v_B2). The compensated policy subtracts the resistive drop first:
 
         i_lower - i_upper = (E_upper - E_lower) / (0.3 R),    E = v - R i, filtered
 
     Each block's R is measured from its step in voltage at the start. An error in R of up to 30 %
-    leaves the loop stable, and a larger one only makes it switch like the paper's rule.
+    leaves the loop stable, and a larger one only makes C switch like the paper's rule.
 
     A nearly full block acts more as a capacitance than a resistance, and that capacitance shrinks
     with its current. So the gain falls with the current too, or the blocks would oscillate.
@@ -46,7 +47,7 @@ class Balance:
         self.reach = 0.7  # on the safe side until it is measured
 
     def split(self, string_a: float, dt_ms: int) -> tuple[float, float]:
-        """The mean current that both blocks can take, and the share s."""
+        """The mean current that both blocks can take, and the share of time for which C = 1."""
         pack, gap_v = self._pack, self.gap_v
         if self._charging_ms < _SETTLED_MS:
             self._charging_ms += dt_ms

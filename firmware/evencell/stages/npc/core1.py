@@ -1,4 +1,4 @@
-"""Core 0's interface to the fast loop: it starts and stops it, and converts units."""
+"""Core 0's interface to core 1's fast loop: it starts and stops the loop, and converts units."""
 
 from array import array
 from math import asin, atan2, pi, sin, sqrt
@@ -12,15 +12,16 @@ if TYPE_CHECKING:
     from evencell.config import Board
     from evencell.drivers.guard import Guard
 
-# From the current's sample to the middle of the period in which the answer to it acts.
+# From the current's sample to the middle of the period in which the loop's response acts.
 _DELAY_US = 6.5
-# A and B add the voltage that would cancel the current's error in this time. A shorter time lowers
-# the distortion, but spends longer at the full level, which cannot balance the blocks.
+# Signals A and B add the voltage that would cancel the current's error in this time. A shorter time
+# lowers the distortion, but keeps the bridge longer at its full level, where it cannot balance the
+# blocks.
 _PULL_US = 70
-# Where the line passes a level, the ripple is slow enough to count as distortion. Integral action
-# with this time constant takes its mean out.
+# Where the line's voltage passes one of the bridge's levels, the ripple is slow enough to count as
+# distortion. Integral action with this time constant takes out the ripple's mean.
 _INTEGRAL_US = 80
-_ADC_ERROR = 20  # codes, from erratum RP2040-E11: the trip must not come late for it
+_ADC_ERROR = 20  # codes, from erratum RP2040-E11: this error must not delay the trip
 # 1.25 cycles of a sine, for the cosine too. Allocated once, before the heap is fragmented.
 _SINE = array("i", [0] * (fast.SINE_STEPS * 5 // 4))
 for _n in range(len(_SINE)):
@@ -50,8 +51,8 @@ class Report:
         self.line_peak_v = 0.0  # of the fundamental
         self.line_lead_rad = 0.0  # the line's phase lead over the reference
         self.both_a = 0.0  # through both blocks, in modes 1 and 7
-        self.upper_a = 0.0  # through B1 alone, in modes 2 and 5
-        self.lower_a = 0.0  # through B2 alone, in modes 3 and 6
+        self.upper_a = 0.0  # through the upper block (B1) alone, in modes 2 and 5
+        self.lower_a = 0.0  # through the lower block (B2) alone, in modes 3 and 6
 
 
 class NpcCore1(Core1):
@@ -99,7 +100,7 @@ class NpcCore1(Core1):
         report.cut_rad = asin(sqrt(frame[fast.CUT_SQUARED]) / fast.SINE_ONE)
         report.line_peak_v = 2 * sqrt(in_phase**2 + quadrature**2) * self.v_per_code
         report.line_lead_rad = atan2(quadrature, in_phase)
-        # By Table 2. With A = 0 it is a negative line current that charges.
+        # The indices are rows of the paper's Table 2. With A = 0, a negative line current charges.
         scale = self.a_per_code / rounds
         report.both_a = (frame[0b1100] + frame[0b1110] - frame[0b0101] - frame[0b0111]) * scale
         report.upper_a = (frame[0b1000] + frame[0b1101] - frame[0b0001] - frame[0b0100]) * scale
@@ -107,7 +108,7 @@ class NpcCore1(Core1):
         return report
 
     def offer(self, command: Command) -> None:
-        """Hand the idle frame to core 1, which renews its lease. Only after answered()."""
+        """Hand the idle frame to core 1, which restarts its timeout. Only after answered()."""
         self._fill(self.idle_frame(), command)
         self.hand_over()
 

@@ -1,7 +1,7 @@
 """The NPC stage's loop on core 1, and the memory that it shares with core 0.
 
-Core 1 changes frames at the reference's rising zero crossing, so a command never changes within
-a cycle, and the sums cover whole cycles. See stages/core1.py.
+Core 1 changes frames at the reference sine's rising zero crossing, so a command never changes
+within a cycle, and the sums cover whole cycles. See stages/core1.py.
 
 Voltages and currents are in ADC codes. No value reaches 2**31, so CPython's integers and
 viper's give the same results.
@@ -10,12 +10,12 @@ viper's give the same results.
 import micropython
 from micropython import const
 
-ROUND_US = const(16)  # four periods, in which all the slower work is done once
+ROUND_US = const(16)  # four periods of the loop, in which all the slower work is done once
 LEASE_ROUNDS = const(15625)  # 250 ms
 TURN = const(1 << 28)  # one cycle of the reference's phase
 SINE_STEPS = const(1024)  # entries in a turn; the table runs on for a quarter, for the cosine
 SINE_ONE = const(1 << 12)
-SHARE_ONE = const(1 << 24)  # one period of the pulse-width modulation of C
+SHARE_ONE = const(1 << 24)  # one period of the pulse-width modulation of signal C
 
 # The control block. Core 0 writes these two words at any time.
 RUN = const(0)
@@ -41,7 +41,7 @@ EXIT = const(17)
 CONTROL_WORDS = const(18)
 
 # A frame's sums, which core 1 adds to.
-CHARGE = const(0)  # 16 words: the current, summed under the row of Table 2 that carried it
+CHARGE = const(0)  # 16 words: the current, summed for each row of the paper's Table 2
 ROUNDS = const(16)
 IN_PHASE = const(17)  # the line voltage times the reference's sine
 QUADRATURE = const(18)  # the line voltage times the reference's cosine
@@ -52,7 +52,7 @@ STEP = const(19)  # phase gained in a round
 NUDGE = const(20)  # phase added once, from 0 to TURN
 AMPLITUDE = const(21)
 SHARE = const(22)  # C is 1 for this part of SHARE_ONE
-HALF_LEVEL = const(23)  # B's threshold
+HALF_LEVEL = const(23)  # signal B's threshold
 LOW_MIDDLE = const(24)  # halfway between the zero level and the half level
 HIGH_MIDDLE = const(25)  # halfway between the half level and the full one
 HOLD = const(26)  # gates.OFF to keep the gates off, or 0

@@ -1,7 +1,7 @@
-"""Table 2 in PIO: a row number goes in, and the eight gates come out.
+"""The paper's Table 2 in PIO: a row number goes in, and the eight gates come out.
 
 One program runs on two state machines, one for each leg, and each holds its leg's column of the
-table. Whatever words the processor sends, a leg can only walk this line, a dead time per step:
+table. Whatever words the processor sends, a leg can only follow this sequence, a dead time a step:
 
     P 1100 - 0100 - O 0110 - 0010 - N 0011        and from O to off, 0000
 
@@ -47,7 +47,7 @@ _CYCLE_NS = const(8)
 
 
 def leg_program(delay: int) -> "Any":
-    """Y holds the leg's state and ISR its column, both as codes: 0 off, 1 O, 2 P, 3 N.
+    """Y holds the leg's state and ISR its column of Table 2, as codes: 0 off, 1 O, 2 P, 3 N.
 
     The first pin is the lowest bit, so each pattern here reads S4 S3 S2 S1.
     """

@@ -1,4 +1,4 @@
-"""Measure the line before a start, then lock the current to its phase and limit its sag."""
+"""Measure the line before a start, then lock the current to the line's phase and limit its sag."""
 
 import gc
 import time
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _SAMPLES = 140
 _SAMPLE_US = 500  # 70 ms in all: at least two whole cycles at 45 Hz
-_SAG_SHARE = 0.8  # of the line peak's margin over half the string: the most that it may sag
+_SAG_SHARE = 0.8  # of the line peak's margin over half the string: the most that the peak may sag
 _LEAST_SHARE = 1 / 3  # of the full amplitude: a line that cannot give this much is low
 
 
@@ -65,7 +65,8 @@ class PhaseLock:
         phase += 0.7 e,    frequency += 0.15 e / (2 pi T)
 
     Each report correlates the line with a sine over the T seconds of some whole cycles, so
-    harmonics and offsets cancel. It is one command old, so the nudge since then is taken off e.
+    harmonics and offsets cancel. A report is one command old, so the phase nudge made since then is
+    subtracted from e.
     """
 
     _LOCKED_RAD = 0.1  # a power factor of 0.995
@@ -94,7 +95,7 @@ class Foldback:
     """Holds the current to what a weak transformer can give.
 
     The line's peak must stay above half the string. The sag at one amplitude shows which amplitude
-    would use up most of the room above that.
+    would use up most of the peak's margin over half the string.
     """
 
     def __init__(self, full_a: float) -> None:

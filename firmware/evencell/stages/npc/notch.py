@@ -1,8 +1,8 @@
 """Feeds one block alone, when the other is full long before it.
 
-Above one block's voltage the bridge must use both, so a sine always gives the fuller block a fifth
-of the charge or more. A notch takes the current away around the line's crests. What is left goes
-to the low block, at the cost of the power factor.
+While the line is above one block's voltage the bridge must use both blocks, so a sine always gives
+the fuller block a fifth of the charge or more. A notch takes the current away around the line's
+crests. What is left goes to the low block, at the cost of the power factor.
 """
 
 from math import asin, pi, sin
@@ -32,7 +32,7 @@ class Notch:
         """Move the notch. `room` is how far the full block is under its set point, as a share.
 
         `gap_v` is 0 while the half-level modes can cope. `low_share` is the low block's voltage
-        over the line's peak.
+        divided by the line's peak.
         """
         if room > _ROOM or not gap_v:
             self.cut_rad = min(self.cut_rad + _RAD_PER_MS * dt_ms, _WHOLE_RAD)

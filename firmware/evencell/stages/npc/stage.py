@@ -24,12 +24,13 @@ if TYPE_CHECKING:
     from evencell.stages.npc.core1 import Report
 
 _ZERO_CODES = 60  # 1.5 % of the ADC's range: the most that the current sensor's zero may be off
-_TRIP_HEADROOM = 0.85  # the reference's peak over trip_a, which leaves room for the ripple
-_CREST_SHARE = 0.91  # of a block's room: the rest is for the ripple and the sensors' errors
+_TRIP_HEADROOM = 0.85  # of trip_a: the reference's highest peak, which leaves room for the ripple
+_CREST_SHARE = 0.91  # of a block's room under max_v: the rest is for ripple and sensor errors
 _LEARN_ABOVE_A = 1.0  # below this amplitude the ripple swamps the measured ratios
-_SAG_MS = 150  # the bridge rides through a sag of the line for this much longer
+_SAG_MS = 150  # added to the delay of line-low, so that the bridge rides through a sag
 _NOTCH_SHARE = 0.4  # of the full current: a notch can give no more than this
-_PROBE_A = 0.8  # the amplitude asked for with the relay open; a weld gives the string 0.3 A
+# The amplitude asked for with the relay open. If the relay is welded, the string takes 0.3 A.
+_PROBE_A = 0.8
 
 
 class PowerStage(Stage):
@@ -177,7 +178,7 @@ class PowerStage(Stage):
         return max(0.0, most_a)
 
     def _set_levels(self) -> None:
-        """Set the levels. The paper's B uses half the string, which suits only equal blocks."""
+        """Set the bridge's levels. The paper's half level, half the string, needs equal blocks."""
         command, (lower_v, upper_v) = self._command, self.pack.volts
         share = 0.5 if self.board["policy"] == "paper" else command.lower_share
         command.string_v = max(1.0, lower_v + upper_v)  # a divisor, and loose taps read 0
@@ -208,7 +209,7 @@ class PowerStage(Stage):
             self._balance.reach += 0.6 * (max(0.1, min(1, reach)) - self._balance.reach)
 
     def _check_line(self, peak_v: float, hz: float, locked: bool) -> bool:
-        """True if the line is usable. Table 2 needs a peak from half the string to all of it."""
+        """True if the line is usable. Its peak must be from half the string to all of it."""
         limits = self._limits  # a block outside these limits must not be blamed on the line
         precharges = self.board["charge"]["precharge_a"]
         least_v = lowest_recoverable_v(self.board) if precharges else limits["min_v"]

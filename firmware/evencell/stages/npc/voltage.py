@@ -2,7 +2,8 @@
 
 _INTEGRAL_MS = 4000
 _MEAN_MS = 30_000  # the filter on the current, which must outlast the charging of a capacitance
-_NEARLY_FULL = 0.85  # from here on a lead-acid block's charging resistance rises steeply
+# Above this state of charge, a lead-acid block's charging resistance rises steeply.
+_NEARLY_FULL = 0.85
 _FULL_GAIN_TAILS = 2.5  # the current that allows the whole gain, as a multiple of tail_a
 _LEAST_GAIN = 0.05  # for a block that takes only its gassing current
 
@@ -15,9 +16,9 @@ class VoltageLoop:
     Kp is 1 / (4 R). But a nearly full block acts as a capacitance that shrinks with its current,
     so at a small current Kp falls in proportion. A start with such a block begins at the least Kp.
 
-    Anti-windup: the integral keeps only what the ceiling leaves after the proportional part. It
-    takes at least 40 s to reach the ceiling, and longer at a low Kp, so a full block reaches its
-    set point first.
+    Anti-windup: the integral keeps only what the ceiling leaves after the proportional part. The
+    integral takes at least 40 s to reach the ceiling, and longer at a low Kp, so a full block
+    reaches its set point first.
     """
 
     def __init__(self, tail_a: float, soc: float) -> None:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from evencell.stages.shunt.plan import Planner
 
 _SAMPLES = 32  # averaged for each reading of the start-up checks
-_MOST_GAIN_ERROR = 0.05  # between the ADC and the cell monitor: more is `group-sensor`
+_MOST_GAIN_ERROR = 0.05  # between the ADC and the cell monitor: more trips `group-sensor`
 _MOST_ZERO_CODES = 100  # 2.4 % of the ADC's range: the most that the current's zero may be off
 _PROBE_SHARE = 0.1  # of charge.current_a: asked of the source with its relay open
 _LEAST_PROBE_CODES = 4  # eight times the noise on a mean
@@ -84,7 +84,7 @@ class ShuntCore1(Core1):
         self.resume(cell_v)
 
     def resume(self, cell_v: list[float]) -> None:
-        """Start the loop again, with the sensors as start() has found them."""
+        """Start core 1's loop again, with the calibration that start() found."""
         for pin in self._select:
             pin.value(0)
         self.control[fast.HELD] = 0
@@ -111,7 +111,7 @@ class ShuntCore1(Core1):
         ]
 
     def send(self, cell_v: list[float], plan: "Planner | None", known: int) -> None:
-        """Send the next frame, after answered(). No plan turns the source and converters off."""
+        """Send the next frame, after answered(). A None plan stops the source and converters."""
         self._fill(self.control[fast.TAKEN] ^ 1, cell_v, plan, known)
         self.hand_over()
 

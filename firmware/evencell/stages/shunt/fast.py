@@ -1,13 +1,14 @@
 """The shunt stage's loop on core 1: it scans the groups, and holds one that has opened.
 
-An open group leaves only its capacitor in the string, whose voltage runs away in a millisecond.
-The first group that leaves its band becomes HELD, and gets the paper's dead-band law:
+An open group leaves only its capacitor in the string, and that capacitor's voltage runs away in a
+millisecond. The first group whose voltage leaves its band (band_pct around its last reading)
+becomes HELD, and gets the paper's dead-band law:
 
     above the band, its own converter diverts;  below it, all the others feed the bus
 
 The duty rises from 0 at the band's edge to MOST one band further out. The law does not depend on
-the mode, so a load can come or go at any moment. Until a frame names that group in KNOWN, the
-frame's duties are not used, and the source runs at FALLBACK.
+the mode, so a load can come or go at any moment. Until a frame names the held group in KNOWN,
+the frame's duties are not used, and the source runs at FALLBACK.
 
 Core 1 writes every compare register, and changes frames between scans. See stages/core1.py.
 Voltages and currents are in ADC codes, and duties in PWM counts.
@@ -96,7 +97,8 @@ def loop(frame: ptr32, x: int, spare: ptr32, control: ptr32) -> int:
     """Visit one group for each pair of samples and set its converter, until stopped or tripped.
 
     `level` is positive while the held group diverts, and negative while the others feed. It stays
-    at 0 for a whole scan before it turns positive, which stops a converter before this one starts.
+    at 0 for a whole scan before it turns positive, so another converter stops before the held
+    group's converter starts.
     """
     adc = ptr32(control[ADC_ADDRESS])
     pwm = ptr32(control[PWM_ADDRESS])

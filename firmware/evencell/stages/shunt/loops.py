@@ -8,15 +8,16 @@ a cell is its series resistance R, so every gain is a multiple of 1 / R.
 class PiLoop:
     """i = Kp e + Ki integral(e dt),  e = V_A - v,  Kp = 0.2 / R,  Ki = 0.25 / (R s)
 
-    It is stable up to five times the profile's R, and damps a full lead-acid block's double layer.
+    V_A is the charge voltage. The loop is stable up to five times the profile's R, and damps a full
+    lead-acid block's double layer.
     Unlike the NPC's loop it is in incremental form, with no integral to wind up. So it can follow a
     ceiling that moves in every tick, and leave that ceiling just before V_A.
 
     A PI loop lags behind a ramp, and a cell rises steeply at the end of its curve. So any excess
-    over V_A beyond `near` is integrated four times more.
+    over V_A beyond `near` is integrated four extra times.
     """
 
-    near = 0.003  # of V_A: how close it holds a group
+    near = 0.003  # of V_A: how close to V_A the loop holds a group
 
     def __init__(self, ohms: float, _full_a: float) -> None:
         self._per_ohm = 1 / ohms
@@ -40,7 +41,7 @@ class DeadBandLoop:
 
         i = I_full (1 - (v - V_A) / (0.004 V_A)) / (1 + s tau)
 
-    The paper's pole is at 1 kHz. Here it lies where the loop crosses over as PiLoop does.
+    The paper's pole is at 1 kHz. Here it is placed to give the same crossover as PiLoop.
     """
 
     near = 0.001

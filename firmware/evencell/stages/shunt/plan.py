@@ -10,21 +10,23 @@ if TYPE_CHECKING:
     from evencell.config import Board
     from evencell.pack import Pack
 
-_STEP = 0.15  # of the ceiling: the most by which a current is raised over what flows now
-_HELD_SHARE = 0.8  # of its converter's largest current, so that core 1 has room to hold it
+# The most by which a current is raised over what flows now, as a share of the string's ceiling.
+_STEP = 0.15
+_HELD_SHARE = 0.8  # of a converter's largest current, so that core 1 has room to hold an open group
 _MOST_TRIM = 0.08  # the largest correction for the parts' tolerances
 
 
 class Planner:
-    """Each group's loop says what that group may take, a_k. Then
+    """Each group's loop gives the current a_k that the group may take. The string's current i_c,
+    the diverted currents i_d,k and the source's current i_s are then
 
         i_c = the largest a_k among the groups whose converters were off in the last plan
         i_d,k = i_c - a_k, where that is positive
         i_s = i_c - sum(eta i_d,k V_k / V_bus)              the paper's equation 2
 
-    The group that sets i_c diverts nothing, in the last plan or in this one. So N converters never
-    run together, not even while core 1 changes plans. A group that wants more than i_c diverts
-    nothing either, and can set i_c from the next plan on.
+    The group that sets i_c diverts nothing, in the last plan or in this one. So the converters
+    never all run together, not even while core 1 changes plans. A group that wants more than i_c
+    diverts nothing either, and can set i_c from the next plan on.
 
     The converters follow the measured string current where that is less than i_c: there the source
     is at its own limit, or under a cloud.
@@ -52,7 +54,7 @@ class Planner:
         self.forget_converters()
 
     def forget_converters(self) -> None:
-        """Core 1 has turned them off."""
+        """Note that core 1 has turned the converters off."""
         self.diverted_a = [0.0] * len(self._series)
 
     def update(

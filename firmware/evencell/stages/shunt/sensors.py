@@ -1,4 +1,4 @@
-"""The groups' slow readings: voltages from the LTC6811s, and an INA226 in each group's lead."""
+"""The groups' slow readings: voltages from the LTC6811s, currents from an INA226 per group."""
 
 from evencell.drivers import bus
 from evencell.drivers.cell_monitor import CellMonitor
@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from evencell.pack import Pack
     from evencell.safety.watch import Watch
 
-STALE_TICKS = 3  # for this long after a change, an INA226 may still report what came before it
+STALE_TICKS = 3  # for this long after a change, an INA226 may still report the earlier current
 
-_ZERO_SHARE = 0.05  # of cell_limit_a: the most that a zero may be off
+_ZERO_SHARE = 0.05  # of cell_limit_a: the most that a current sensor's zero may be off
 
 
 def _typical(amps: list[float]) -> float:

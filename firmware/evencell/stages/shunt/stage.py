@@ -112,7 +112,7 @@ class PowerStage(Stage):
         self._supply.test_relay()
 
     def at_limit(self, target: "Target") -> bool:
-        """Bulk lasts until the last group has reached V_A, and the source is turned down."""
+        """Bulk lasts until the last group reaches the charge voltage, and the source backs off."""
         sound_v = [v for group, v in enumerate(self._sensors.highest_v, 1) if group != self._held]
         last_v = min(sound_v) if self.board["balance"] else max(sound_v)
         return last_v >= target.cell_v * (1 - self.near)
@@ -131,7 +131,7 @@ class PowerStage(Stage):
         return self._core1.period_us()
 
     def _bear_inrush(self, target: "Target", dt_ms: int) -> None:
-        """Close the load's relay once core 1 has exited, as its exit opens both. Then resume."""
+        """Close the load's relay after core 1 exits, as its exit opens both relays. Then resume."""
         guard = self.guard
         if guard.core1_runs():
             self.suspect("core1-hang")
@@ -144,7 +144,7 @@ class PowerStage(Stage):
             self._core1.resume(self.pack.volts)
 
     def _check_converters(self) -> None:
-        """Suspect a converter that diverts far less than its recent plans, which readings lag."""
+        """Suspect a converter that diverts far less than in every recent plan, as readings lag."""
         plans, pack = self._plans, self.pack
         plans.append(self._planner.diverted_a)
         del plans[: -STALE_TICKS - 1]
@@ -158,7 +158,7 @@ class PowerStage(Stage):
                     self.suspect("link-current", f"converter {k + 1} diverts nothing")
 
     def _follow(self, held: int) -> None:
-        """Decide whether the held group is open. One that conducts only met a step of current."""
+        """Decide whether the held group is open. If it conducts, it only met a step of current."""
         self._let_go = False
         if held != self._held:
             self._held, self._held_ticks = held, 0

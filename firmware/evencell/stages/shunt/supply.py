@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from evencell.config import Board
     from evencell.stages.shunt.core1 import ShuntCore1
 
-_TEST_MS = 2000  # a slow supply's rise, and the delay of relay-welded
+_TEST_MS = 2000  # covers a slow supply's rise, and the delay of the fault relay-welded
 _TEST_SHARE = 0.1  # of cell_limit_a
-_BLEED_MS = 5000  # for that capacitor to fall under the string's voltage
+_BLEED_MS = 5000  # for the supply's output capacitor to fall under the string's voltage
 
 
 class IdleSupply:
