@@ -58,7 +58,10 @@ def quickest_engine(rig: str, fault: str) -> str:
     return "switching" if fast else "averaged"
 
 
-def trial(rig: str, fault: str, seed: int, engine: str, aged: bool = True) -> Trial:
+def trial(
+    rig: str, fault: str, seed: int, engine: str, aged: bool = True, from_s: float = 0.3
+) -> Trial:
+    """On a detailed engine the fault comes up to 0.1 s after `from_s`."""
     random = Random(f"{rig} {fault} {seed}")
     board = load_setup(RIGS[rig]).board
     cells = board["battery"]["cells"]
@@ -76,7 +79,7 @@ def trial(rig: str, fault: str, seed: int, engine: str, aged: bool = True) -> Tr
         pack["pack.resistance_pct"] = [ageing.uniform(70, 200) for _ in range(cells)]
     setup = load_setup(RIGS[rig], None, pack, settings, seed=seed)
 
-    at_s = random.uniform(1, 6) if engine == "averaged" else random.uniform(0.3, 0.4)
+    at_s = random.uniform(1, 6) if engine == "averaged" else random.uniform(from_s, from_s + 0.1)
     setup.events[:] = [Event(at_s=at_s, fault=fault, cell=random.randint(2, cells))]
     if fault in ("load-short", "load-welded"):
         setup.events.insert(0, Event(at_s=0.1, start="discharge"))

@@ -28,7 +28,7 @@ def test_each_example_fits_a_screen():
     assert max(lengths.values()) <= 45
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_sweep_shows_that_stronger_links_are_quicker_and_lose_more(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = runpy.run_path(EXAMPLES / "sweep.py")

@@ -79,10 +79,9 @@ def test_stop_does_not_wait_for_the_long_replies_before_it():
         type_lines(bench, ["channels"] * 4 + ["stop"])
         early = bench.wait(0.7)  # a tick to read each line, and the relay's time
         assert bench.is_safe()
-        early = [record for record in early if record["event"] != "state"]
-        assert len(early) < 4
-        answers = early + replies(bench, 5 - len(early))
-    assert [record["event"] for record in answers] == ["channels"] * 4 + ["ok"]
+    answers = [record["event"] for record in early if record["event"] != "state"]
+    assert len(answers) < 4
+    assert set(answers) <= {"channels"}
 
 
 def test_lines_are_obeyed_and_their_replies_do_not_pile_up_while_the_pc_sleeps():

@@ -98,7 +98,7 @@ def test_a_violation_gives_status_1(evencell):
 
 @pytest.mark.slow
 def test_a_start_that_the_firmware_refuses_still_gets_its_files(evencell, tmp_path):
-    text = (SCENARIOS / "npc-charge.toml").read_text().partition("[[events]]")[0]
+    text = "version = 1\nboard = 'ladder-nmc'\n[pack]\nsoc_pct = [50, 50, 50, 50]\n"
     (tmp_path / "hot.toml").write_text(f"{text}temperature_c = 55\n")
     _, out, _ = evencell("sim", "hot.toml")
     assert "Fault temperature" in out

@@ -60,7 +60,8 @@ class EmulatorEngine:
         self._codes: list[int] = []
         self._affinity: set[int] = set()
         bridge = Path(__file__).with_name("bridge.mjs")
-        command = [node.executable(), bridge, image_path, node.packages()]
+        # V8's helper threads cost a tenth more CPU time in a boot, and gain little on a shared CPU.
+        command = [node.executable(), "--single-threaded", bridge, image_path, node.packages()]
         with tempfile.TemporaryDirectory() as folder:
             volume = Path(folder, "filesystem")
             volume.write_bytes(flash)

@@ -82,7 +82,7 @@ def test_control_goes_on_while_the_pc_sleeps_and_the_dropped_records_are_counted
     ],
 )
 def test_the_gates_go_off_in_time_on_the_emulated_pico(rig, fault, name, most_s):
-    outcome = trial(rig, fault, 0, "emulator")
+    outcome = trial(rig, fault, 0, "emulator", from_s=0.12)
     assert (outcome.named, outcome.violations) == (name, set())
     assert outcome.gates_s <= most_s
 

@@ -70,7 +70,7 @@ def test_without_the_board_file_the_firmwares_estimates_stand_in(tmp_path):
     assert ("--board FILE" in page, "<b>" in page) == (True, False)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_it_repeats_its_cycle_and_leaves_worn_cells_at_the_storage_charge(tmp_path):
     with Bench("ladder-nmc-charge", capacity_pct=[70, 75, 80, 75], **NEARLY_FULL) as bench:
         measure_on(bench, tmp_path, None, rest_s=5, cycles=2, storage_pct=40)

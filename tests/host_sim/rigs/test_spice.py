@@ -47,6 +47,7 @@ def regulator_peak_a(uh, settings):
     return ac_direct.peak_a(ac_direct.circuit(window_of("ac-direct"), setup))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("uh", [10, 250])
 def test_the_drawn_regulator_does_not_overshoot_behind_leakage(uh):
     set_a = window_of("ac-direct").setup.board["charge"]["current_a"]

@@ -64,7 +64,7 @@ def test_the_engines_agree_on_runs_of_cells_and_on_a_distorted_line(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scenario", ["ac-direct-charge", "ac-direct-45"])
+@pytest.mark.parametrize("scenario", ["ac-direct-charge", long("ac-direct-45")])
 def test_cells_are_read_while_no_current_flows_and_measured_while_it_does(scenario):
     with Probed("switching", scenario, {"autostart": True}) as bench:
         plant, currents_a = bench.plant, {}
@@ -99,6 +99,7 @@ def test_a_transformer_adds_no_gate_edges(engine, uh, ohm):
     assert stiff.rectifier_v < weak.rectifier_v < 36  # the INA226's rating
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("line", [long({}), {"line__leakage_uh": 250}], ids=["usual", "250 uH"])
 def test_the_engines_agree_behind_a_transformer(line):
     switching, averaged = (

@@ -124,7 +124,9 @@ def test_the_relay_stays_open_until_the_links_have_made_room_in_a_full_cell():
 
 
 def test_a_source_with_no_voltage_limit_is_cut_off_at_the_cells_limit():
-    summary = finished(varied("charge", {**FAST, "source.limit_v": 40})).summary
+    summary = finished(
+        varied("charge", {**FAST, "source.limit_v": 40}, soc_pct=[85, 88, 90, 86, 89])
+    ).summary
     assert 4.3 < summary["peak_cell_v"] < 4.36
     assert summary["spread_pct"] < 2
 

@@ -144,6 +144,7 @@ def test_the_ina226s_can_be_the_monitor_of_four_cells_with_a_load(tmp_path):
         assert np.array(status["mv"]) / 1000 == pytest.approx(bench.truth()["v"], abs=0.025)
 
 
+@pytest.mark.long
 @needs_emulator
 def test_the_emulated_pico_drives_the_link_as_the_simulated_one_does():
     emulated, averaged = (

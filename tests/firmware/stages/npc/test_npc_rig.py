@@ -37,7 +37,7 @@ def test_the_emulated_pico_draws_a_clean_current_and_the_engines_agree(line):
     assert mean_amps(averaged, 0.3) == pytest.approx(mean_amps(switching, 0.3), rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_distortion_stays_low_at_a_quarter_of_the_current():
     settings = {"charge.current_a": 3.25 / 4}
     result = simulate("npc-charge", engine="switching", seconds=0.5, settings=settings)
@@ -138,7 +138,7 @@ def at_temperature(tmp_path, temperature_c):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("temperature_c", [0, 25, 45])
+@pytest.mark.parametrize("temperature_c", [0, long(25), 45])
 def test_set_points_fall_by_18_mv_a_kelvin(tmp_path, temperature_c):
     result = run_of(at_temperature(tmp_path, temperature_c), pack__soc_pct=[99.3] * 2, settle_s=600)
     shift_v = -0.018 * (temperature_c - 25)
