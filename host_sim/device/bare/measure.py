@@ -34,7 +34,8 @@ def files_to_send() -> dict[str, bytes]:
 def gate_gpios(stored_pins: Mapping[str, Any]) -> list[int]:
     """Choose two runs of four pins that avoid the deployed board's heartbeat and relays."""
     taken = [stored_pins.get(name) for name in _NEVER_DRIVEN]
-    firsts = (*range(2, _PLAIN_GPIOS - _LEG_PINS + 1), 0, 1)  # the NPC's own pins come first
+    # The search starts at GPIO 2, as the shipped NPC board has its gates on GPIO 2 to 9.
+    firsts = (*range(2, _PLAIN_GPIOS - _LEG_PINS + 1), 0, 1)
     legs = [range(first, first + _LEG_PINS) for first in firsts]
     free = [leg for leg in legs if not any(gpio in taken for gpio in leg)]
     return next([*a, *b] for a, b in combinations(free, 2) if not set(a) & set(b))

@@ -181,7 +181,8 @@ class PowerStage(Stage):
         """Set the bridge's levels. The paper's half level, half the string, needs equal blocks."""
         command, (lower_v, upper_v) = self._command, self.pack.volts
         share = 0.5 if self.board["policy"] == "paper" else command.lower_share
-        command.string_v = max(1.0, lower_v + upper_v)  # a divisor, and loose taps read 0
+        # Loose taps read 0 V. The floor of 1 V prevents a division by zero.
+        command.string_v = max(1.0, lower_v + upper_v)
         command.block_v = upper_v + share * (lower_v - upper_v)
 
     def _offer(self) -> None:
