@@ -112,7 +112,7 @@ class Plant(Guarded):
         return self.adc.convert(0)
 
     def release(self) -> None:
-        """Called when no fast loop runs, so that an averaged plant drops its mean currents."""
+        """Called in each step while core 1 is stopped. Zero any mean current that core 1 set."""
 
     def input_of(self, cell: int) -> int:
         """The monitor's input for this cell."""

@@ -54,7 +54,7 @@ class Source:
         self._level = OnDelay(cell_ms(board, _TAIL_MS, 2000))
         self._rest_ms = cell_ms(board, _REST_MS, 1000)
         self._pulse_period_ms = cell_ms(board, _PULSE_PERIOD_MS, 1000)
-        self._pulse_mas = 0.0  # the charge that a precharge may still give, in ampere-milliseconds
+        self._pulse_mas = 0.0  # the charge saved up for a precharge pulse, in ampere-milliseconds
         self._advice = f"set the supply to give the pack {self._limit_v:.2f} V"
         self.state, self._state_ms = DONE, 0
         self._peak_v = 0.0  # the string's peak under current since the relay closed
