@@ -63,7 +63,7 @@ def marked(case):
 
 @pytest.mark.parametrize(("rig", "fault", "name", "most_s"), [*map(marked, INJECTED)])
 def test_injected(rig, fault, name, most_s):
-    outcome = trial(rig, fault, 1, quickest_engine(rig, fault), aged=False, from_s=0.15)
+    outcome = trial(rig, fault, 1, quickest_engine(rig, fault), aged=False)
     assert (outcome.named, unforced(fault, outcome)) == (name, set())
     assert most_s is None or outcome.relays_s <= most_s
 
