@@ -27,7 +27,8 @@ from host_sim.inputs.boards import load_profile
 from host_sim.logs.log import Log
 
 _DOUBTS = ("Within its doubt (%)", "Median doubt")
-# A child's peak memory starts at its parent's, so a small process stands between.
+# A child process inherits its parent's figure for peak memory. So this small script starts the
+# command, and prints the command's peak.
 _PEAK_MEMORY = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)

@@ -138,7 +138,8 @@ class Supervisor:
         watch.begin_tick(dt_ms)
         watch.attempt(self.stage.sense, dt_ms)
         self.gauge.update(dt_ms)
-        # An attended run cannot resume after a limit, so it may use the whole temperature window.
+        # A start, and an unattended run, keep a margin inside the temperature window. For an
+        # attended run a limit latches a fault, so it gets the whole window.
         whole_window = self.running() and self.state != CHECKS and not self._target.unattended
         self.monitor.check(dt_ms, 0 if whole_window else _MARGIN_K, engaged, self._target.cell_v)
         self._react()

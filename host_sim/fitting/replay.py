@@ -13,7 +13,7 @@ from host_sim.plants.cell import Cell
 
 JUDGED_ABOVE = 0.1  # of full charge
 SETTLED_S = 1800
-_LONGEST_TICK_MS = 3_600_000  # the gauge's clock wraps
+_LONGEST_TICK_MS = 3_600_000  # longer gaps are split, as the gauge's clock wraps after 4.6 h
 _END = 0.05  # of full charge
 _CHARGE_S, _TAIL_C_RATE = 600, 0.06
 _NO_IDEA = 4000  # an uncertainty of 40 percentage points, as gauge/kept.py stores it

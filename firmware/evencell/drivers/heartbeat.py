@@ -21,7 +21,8 @@ class Heartbeat:
     def connect_to_pwm(self) -> None:
         """Drive the heartbeat from a PWM slice, for a stage whose gates are driven by PWM.
 
-        Only slice 0 is sure to stop with the gates: see check_pwm_heartbeat() in config/parts.py.
+        It must be slice 0. A soft reset freezes that slice first, so the heartbeat stops before a
+        gate can freeze on.
         """
         if self._on_pwm:
             return  # restarting would leave a gap, in which the guard could drop a relay

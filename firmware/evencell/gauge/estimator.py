@@ -52,8 +52,8 @@ _MEMORY = const(25)  # from here on the array holds the model's states: see Cell
 _RECENT_S = const(70)  # the time constant of the running statistics
 
 # The initial variances in P.
-_START_Z = const(1e-4)  # z's smallest: a standard deviation of 1 percentage point
-_LOST_Z = const(0.04)  # z's largest: 20 percentage points, when nothing is known
+_START_Z = const(1e-4)  # z's least variance: a standard deviation of 1 percentage point
+_LOST_Z = const(0.04)  # z's variance when nothing is known: a deviation of 20 percentage points
 _START_G = const(0.06)  # a worn cell may hold only two thirds of its nominal capacity
 _START_R = const(2)  # a worn cell may have four times the profile's resistance
 _START_S = const(0.15)  # resistances rise together, so s starts as r plus this extra variance

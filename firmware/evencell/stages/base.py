@@ -120,7 +120,7 @@ class Stage:
         return False
 
     def describe_source(self) -> str:
-        """What prepare() has found."""
+        """The self-test's text for a stage that has started: the source's voltage, if known."""
         return "its start-up checks pass"
 
     def fast_period_us(self) -> float:

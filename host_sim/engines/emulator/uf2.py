@@ -40,8 +40,9 @@ def decode(data: bytes) -> dict[int, bytes]:
 def encode(pages: Mapping[int, bytes]) -> bytes:
     """Build a UF2 file from the pages, padding every 4 KB sector that they touch.
 
-    The boot ROM erases a sector once for each 16 block numbers, whatever their addresses. So after
-    a sector that is only partly there, it would erase pages just written (erratum RP2040-E14).
+    A sector is 16 pages. The boot ROM erases one at every 16th page of the file, whatever its
+    address. After a sector with pages missing, it would erase pages just written (erratum
+    RP2040-E14).
     """
     sectors = sorted({address - address % _SECTOR_BYTES for address in pages})
     addresses = [at for start in sectors for at in range(start, start + _SECTOR_BYTES, PAGE_BYTES)]
