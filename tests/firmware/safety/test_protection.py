@@ -191,6 +191,17 @@ def test_no_relay_closes(scenario, spoil, name):
         assert bench.plant.source.moved_ns == 0
 
 
+@pytest.mark.parametrize("name", ["relay-welded"])
+def test_a_shunt_rig_finds_a_weld_before_a_charge_if_its_supply_responds_at_once(name):
+    with Probed(scenario="shunt-ideal") as bench:
+        bench.plant.terminals.supply.farads = bench.plant.terminals.supply.response_s = 0
+        bench.inject(name)
+        bench.ask("start")
+        changes = [(r["state"], r["fault"]) for r in bench.wait(3) if r["event"] == "state"]
+    assert changes[-1] == ("fault", name)
+    assert "soft-start" not in dict(changes)
+
+
 @pytest.mark.parametrize("name", ["link-current"])
 def test_a_flyback_whose_primary_has_opened(name):
     with Probed(scenario="shunt-ideal", soc=[40, 40, 99.5]).powered() as bench:
