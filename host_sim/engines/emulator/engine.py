@@ -61,12 +61,12 @@ class EmulatorEngine:
         self._affinity: set[int] = set()
         bridge = Path(__file__).with_name("bridge.mjs")
         # V8's helper threads cost a tenth more CPU time in a boot, and gain little on a shared CPU.
-        command = [node.executable(), "--single-threaded", bridge, image_path, node.packages()]
+        command = [str(node.executable()), "--single-threaded", str(bridge)]
         with tempfile.TemporaryDirectory() as folder:
             volume = Path(folder, "filesystem")
             volume.write_bytes(flash)
             self._process = subprocess.Popen(
-                [*command, volume],
+                [*command, image_path, node.packages(), volume],
                 start_new_session=True,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,

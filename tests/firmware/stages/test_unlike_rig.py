@@ -173,11 +173,12 @@ def test_the_npc_recovers_any_imbalance(soc, low):
 @pytest.mark.long
 def test_the_npcs_notch_gives_the_full_block_next_to_nothing_on_both_engines():
     def amps(engine):
-        with Probed(engine, soc=[30, 90]) as bench:
+        # With a fuller block than this, the current would take a minute to rise.
+        with Probed(engine, soc=[30, 80]) as bench:
             bench.wait(0.2)
             notch = bench.engine._firmware.module("evencell.stages.npc.notch").Notch
             notch.step = lambda self, *_: setattr(self, "cut_rad", 0.75)
-            bench.powered().wait(0.4)
+            bench.powered().wait(1.4)
             assert bench.truth()["violations"] == []
             return bench.truth()["a"]
 

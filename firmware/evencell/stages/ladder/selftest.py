@@ -183,7 +183,8 @@ class PowerTest:
         headroom = Headroom(self._board, pack)
         if headroom.is_safe_unmeasured(pack.volts):
             return True
-        yield from Resistance(self._board, pack, self._monitor, self._links).survey()
+        for _ in Resistance(self._board, pack, self._monitor, self._links).survey():
+            yield
         return bool(max(headroom.outlook_v(pack.volts)) <= headroom.closing_v)
 
     def _sample_v(self) -> list[float]:

@@ -140,6 +140,12 @@ def test_the_source_finds_a_mistake_on_nearly_full_cells_too(rig, mistake):
     assert NAMED[mistake][1] in found[False]["string's sensor"]
 
 
+def test_the_source_is_tried_once_the_links_have_measured_the_cells(rig):
+    # At the worst resistance that the firmware allows for, these cells would pass trip_v.
+    found = checks(rig("starter", pack={"soc_pct": [90, 90], "temperature_c": 3}))
+    assert "with the source on" in found[True]["string's sensor"]
+
+
 def test_an_idle_load_gives_way_to_the_source(rig):
     found = checks(rig("starter-pcb", load={"switched_pct": 0}))
     assert "with the source on" in found[True]["string's sensor"]

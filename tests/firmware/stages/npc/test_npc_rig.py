@@ -9,10 +9,10 @@ from host_sim.paths import SCENARIOS
 from host_sim.rigs.npc.figures import steady_waveform
 
 
-def assert_clean(result, least_power_factor=0.997):
+def assert_clean(result, least_power_factor=0.997, from_s=0.3):
     summary = result.summary
     assert summary["faults"] == summary["violations"] == []
-    steady = result.trace["string_a"][result.trace["time_s"] >= 0.3]
+    steady = result.trace["string_a"][result.trace["time_s"] >= from_s]
     assert steady == pytest.approx(3.25, rel=0.02)
     assert summary["power_factor"] >= least_power_factor
     assert summary["thd_pct"] <= 0.4
@@ -70,8 +70,10 @@ def test_the_engines_agree_on_them(options):
 
 @pytest.mark.long
 def test_the_current_stays_a_sine_in_phase_on_a_distorted_line():
-    result = simulate("npc-distorted-line", engine="switching", seconds=0.5)
-    assert_clean(result, least_power_factor=0.996)  # a perfect sine would give 0.9975 here
+    result = simulate("npc-distorted-line", engine="switching", seconds=1.5)
+    # The low block's crest limits the current until its resistance is measured, after a second.
+    # A perfect sine would give a power factor of 0.9975 here.
+    assert_clean(result, least_power_factor=0.996, from_s=1.3)
     wave = steady_waveform(result)
     turn = np.exp(-2j * np.pi * 47 * wave["time_s"])
     assert abs(np.angle((wave["line_a"] @ turn) / (wave["line_v"] @ turn), deg=True)) < 1
