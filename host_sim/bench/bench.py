@@ -166,7 +166,7 @@ class Bench:
         return status
 
     def command(self, line: str) -> Record:
-        """Type any line at the console, and return the reply."""
+        """Type any line at the console, and return the reply. Raises Refused on an error."""
         reply = self.ask(line)
         if reply["event"] == "error":
             raise Refused(f"the Pico refused `{line}`: {reply['cause']}")

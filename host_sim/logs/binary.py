@@ -16,7 +16,7 @@ from host_sim.logs import text
 from host_sim.logs.text import Sheet
 
 # The limit on data that is loaded whole; a sheet's rows are streamed.
-MAX_PACKED_BYTES = 300 * 10**6
+MAX_HELD_BYTES = 300 * 10**6
 _MOST_SHEETS = 200
 _EXCEL_ZERO = datetime(1899, 12, 31)
 _NEWARE_COLUMNS = ("total_time_s", "current_mA", "voltage_V", "capacity_mAh", "step_count")
@@ -57,9 +57,9 @@ def _check_memory(path: Path, streamed: str | None = None) -> None:
             sizes = [(member.filename, member.file_size) for member in archive.infolist()]
         text.check_size(path, sum(size for _, size in sizes))
         held = max(held, sum(size for name, size in sizes if not (streamed and streamed in name)))
-    if held > MAX_PACKED_BYTES:
+    if held > MAX_HELD_BYTES:
         raise InputError(
-            f"{path}: unpacks to more than {MAX_PACKED_BYTES // 10**6} MB; export it as CSV"
+            f"{path}: unpacks to more than {MAX_HELD_BYTES // 10**6} MB; export it as CSV"
         )
 
 

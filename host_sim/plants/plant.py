@@ -130,7 +130,10 @@ class Plant(Guarded):
         raise NotImplementedError("this rig has no line")
 
     def _set_own_fault(self, fault: str, present: bool) -> None:
-        """Apply or remove a fault of this rig that is not a change of its wiring."""
+        """Apply or remove a fault that changes no wiring, such as a surge on the line.
+
+        This is called for every fault that Plant itself does not handle, so ignore the others.
+        """
 
     def _peak_amps(self, mean_amps: list[float]) -> list[float]:
         """Each cell's highest current since its last step. Its voltage is judged at that peak."""

@@ -167,11 +167,12 @@ class Bridge:
     def cycle_mean(
         self, amplitude_a: float, lag_rad: float, cut_rad: float, half_mode: int
     ) -> CycleMean:
-        """The cycle's means while the bridge forces a sine, switching between adjacent levels.
+        """Return the means over one line cycle, while the bridge forces a sine current.
 
-        `half_mode` is 2 to use the upper block at half level, or 3 for the lower block. More than
-        `cut_rad` from a zero crossing there is no current. The choke then empties into both blocks,
-        and gives them nothing while it fills again.
+        `half_mode` is the paper's mode for the half level: 2 uses the upper block, and 3 the lower.
+        Current flows only within `cut_rad` of a zero crossing, which leaves a notch at each crest.
+        As a notch begins, the choke empties into both blocks. As it ends, the blocks get nothing
+        until the choke has refilled.
         """
         sine = np.sin(self._angles - lag_rad)
         choke_v = self.henries * tau * self._line.hz * amplitude_a * np.cos(self._angles - lag_rad)

@@ -68,7 +68,7 @@ def test_a_bad_cell_is_named_with_its_sheet_and_row(book):
     [
         (text, "MAX_LINES", 100, "more than 100 lines"),
         (text, "MAX_BYTES", 20_000, "larger than"),
-        (binary, "MAX_PACKED_BYTES", 10_000, "unpacks to more"),
+        (binary, "MAX_HELD_BYTES", 10_000, "unpacks to more"),
     ],
 )
 def test_a_workbook_is_bounded(book, monkeypatch, module, limit, value, words):

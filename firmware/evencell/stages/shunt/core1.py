@@ -111,7 +111,11 @@ class ShuntCore1(Core1):
         ]
 
     def send(self, cell_v: list[float], plan: "Planner | None", known: int) -> None:
-        """Send the next frame, after answered(). A None plan stops the source and converters."""
+        """Send the next frame, once answered() is True.
+
+        With no plan, the source and the planned duties are 0, but core 1 still holds a group that
+        leaves its band. `known` is the frame's KNOWN word: see fast.py.
+        """
         self._fill(self.control[fast.TAKEN] ^ 1, cell_v, plan, known)
         self.hand_over()
 
