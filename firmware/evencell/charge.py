@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from evencell.config import Board
     from evencell.pack import Pack
 
-# What `start` can ask for. The supervisor closes the source's relay, the load's, or neither.
+# What `start` can ask for. A charge closes the source's relay, and a discharge the load's.
 CHARGE = "charge"
 DISCHARGE = "discharge"
 BALANCE = "balance"
@@ -26,7 +26,7 @@ class Target:
 
     def __init__(self, board: "Board", pack: "Pack") -> None:
         self._charge, self._limits, self._pack = board["charge"], board["profile"]["limits"], pack
-        self.mode = CHARGE
+        self.mode = CHARGE  # in service, whichever of the other three modes applies now
         self.cell_v = self.string_a = 0.0
         self.share = 1.0  # temperature derating: the factor on any current into a cell
         self.precharging = False  # string_a is limited, to recover a cell under min_v

@@ -1,6 +1,7 @@
-"""The monitor. It runs in every tick and every state, and reports every condition that holds.
+"""The monitor. It reports every condition that holds, in each tick of the supervisor.
 
 It sees the readings and what is switched on. It knows nothing of modes, and it acts on nothing.
+The supervisor does not tick during a self-test or a gate walk, which make their own checks.
 """
 
 from evencell.margins import RECOVERED, lowest_recoverable_v

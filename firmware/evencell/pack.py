@@ -37,10 +37,10 @@ class Pack:
         self.read_without_links = False  # `inputs_v` are taken with only the string's current on
         self.temps_c: list[float] = []
         self.switch_c = 25.0  # of the power stage's heat sink
-        self.ready = False  # every voltage and temperature has been read
+        self.ready = False  # every voltage and temperature has been read at least once
         self.highest_input_v = 0.0  # in the last conversion, unfiltered
         self.chips: list[str] = []
-        self.bus_errors: dict[str, str] = {}  # for each chip that gave no reading in this tick
+        self.bus_errors: dict[str, str] = {}  # each failing chip's error, until it answers again
         self.soc: list[float] = []  # from 0 to 1, once the pack is ready
         # Each soc's uncertainty. Two cells may really be level if their socs differ by less than
         # the sum of their uncertainties.
@@ -61,6 +61,7 @@ class Pack:
         return self.extremes_v[0] if self.extremes_v else self.volts
 
     def lowest(self, verb: str) -> str:
+        """Describe the lowest cell. With the verb "is at": "cell 2 is at 3.10 V"."""
         volts = self.lowest_v()
         return f"{self.name(volts.index(min(volts)))} {verb} {min(volts):.2f} V"
 
@@ -73,7 +74,10 @@ class Pack:
     def add_channel(
         self, name: str, unit: str, span: float, read: "Callable[[], float]"
     ) -> tuple[float, float]:
-        """Register a channel for calibration. Returns (zero, gain): true = (raw - zero) gain."""
+        """Register a channel for calibration. Returns (zero, gain): true = (raw - zero) gain.
+
+        `span` is the channel's typical size, which limits the zero that the user may set.
+        """
         self.channels[name] = (unit, span, read)
         gain: float = self._calibration.get(f"cal.{name}.gain", 1)
         if unit == "A":

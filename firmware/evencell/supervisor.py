@@ -90,12 +90,16 @@ class Supervisor:
         return ""
 
     def start_later(self, mode: str, cause: str) -> None:
+        """Start in this mode by way of a wait. Does nothing if start() would be refused."""
         if not self.refusal(mode):
             self._take_up(mode)
             self.wait(cause)
 
     def wait(self, cause: str, dark: bool = False) -> None:
-        """Turn the power off, and resume once every limit has been clear for the backoff time."""
+        """Turn the power off, and resume once every limit has been clear for the backoff time.
+
+        `dark` means that the cause is a lost DC source, which can shorten the wait.
+        """
         self.power_off()
         self._wait = self._backoff.next_wait(dark)
         self._enter(WAITING, cause)

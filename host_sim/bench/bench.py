@@ -104,7 +104,7 @@ class Bench:
     # Commands. One that the firmware refuses raises InputError with its reason.
 
     def start(self, mode: str = "charge") -> Record:
-        """Returns the status once the start-up checks have passed, or have ended in a fault."""
+        """Return the status once the start-up checks are over: the rig may run, wait or fault."""
         self.command(f"start {mode}")
         for _ in range(round(_CHECKS_S / _STEP_S)):
             status = self.command("status")
@@ -154,7 +154,8 @@ class Bench:
     def status(self) -> Record:
         """Return the status. Just after a boot or a set(), wait for the first readings.
 
-        The lists of readings are empty if the cells cannot be read.
+        The lists of readings are empty until the cells have been read. If the cell monitor fails
+        after that, they keep their last values.
         """
         status = self.command("status")
         for _ in range(round(_FIRST_READING_MS / 1000 / _STEP_S)):
@@ -215,13 +216,17 @@ class Bench:
         return status
 
     def records(self, quiet_s: float = 0) -> Iterator[Record]:
-        """Yield the firmware's unsolicited records, until the Pico is silent for over `quiet_s`."""
+        """Yield the firmware's unsolicited records, without end.
+
+        Raises Disconnected if none comes for `quiet_s` plus the cable's timeout.
+        """
         return self.console.records(quiet_s)
 
     def poll(self, period_s: float) -> list[Record]:
-        """Return the unsolicited records since the last poll. The Pico streams every `period_s`.
+        """Return the unsolicited records since the last poll.
 
-        The call waits only a moment, and raises Disconnected once the Pico has fallen silent.
+        `period_s` is the period that the caller has set with `stream`. A simulated rig runs for
+        that long, while a Pico is read for only a moment. Raises Disconnected if it falls silent.
         """
         console, cable = self.console, self.console.cable
         console.take_in(cable.read(period_s) if isinstance(cable, SimulatedCable) else cable.read())
@@ -240,7 +245,7 @@ class Bench:
         return self.console.cable.simulation
 
     def inject(self, fault: str, cell: int | None = None) -> None:
-        """Inject a fault from `evencell list`. For a cell's fault, `cell` defaults to the top."""
+        """Inject a fault from `evencell list`. `cell` counts from 1, and defaults to the top."""
         from host_sim.inputs.scenario import Event
         from host_sim.run import events
 

@@ -40,7 +40,10 @@ class Console:
         raise Disconnected(f"{self.cable.name}: no reply to `{line}`; reset the Pico")
 
     def records(self, quiet_s: float = 0) -> Iterator[Record]:
-        """Yield the firmware's unsolicited records. Raises Disconnected when they stop."""
+        """Yield the firmware's unsolicited records. Raises Disconnected when they stop.
+
+        `quiet_s` is the expected gap between two records, which is added to the cable's timeout.
+        """
         while True:
             record = self.unread.popleft() if self.unread else next(self._incoming(quiet_s), None)
             if record is None:

@@ -68,7 +68,8 @@ class Listener:
 def connect(port_name: str, timeout_s: float = 10) -> socket.socket | None:
     """A connection to the program that shares this port, if there is one.
 
-    That program may have to wait for a reply from the Pico before it answers.
+    That program may have to wait for a reply from the Pico before it answers. Raises InputError if
+    it is suspended.
     """
     try:
         address, connection = _open(port_name, timeout_s)

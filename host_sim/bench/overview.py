@@ -16,7 +16,7 @@ _NOT_MOVING = (*AT_REST, "waiting", "checks", "testing", "float", "balance")
 
 
 def has_readings(record: Record) -> bool:
-    """False just after a boot, and while the cell monitor does not answer."""
+    """False until the cells have been read. It stays True if the cell monitor fails later."""
     return bool(record["soc_bp"] and record["mv"])
 
 

@@ -72,6 +72,7 @@ class Cell:
         """The profile is scaled to `capacity_ah` as if cells were joined in parallel.
 
         With `speed_up`, the cell lives that much faster: its capacity and time constants shrink.
+        `self_discharge_pct` is the charge that it loses in a month.
         """
         self._gasses = profile["chemistry"] == "lead-acid"
         size = capacity_ah / profile["capacity_ah"]
@@ -212,6 +213,7 @@ class Cell:
         self.step(0.0, 0.0)
 
     def add_charge(self, points: float) -> None:
+        """Move the state of charge by this many percentage points, to within 0 to 100 %."""
         self.soc = min(1, max(0, self.soc + points / 100))
         self.step(0.0, 0.0)
 

@@ -83,7 +83,7 @@ class Guarded(ABC):
         """What this relay has just been carrying."""
 
     def _powered(self) -> bool:
-        """True once power can flow. The scenario's time 0 is when this is first true."""
+        """True once power can flow, which sets the scenario's time 0 if nothing else has yet."""
         return bool(self.gates) and self.source.closed
 
     # What the engines call.

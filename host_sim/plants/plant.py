@@ -115,7 +115,7 @@ class Plant(Guarded):
         """Called in each step while core 1 is stopped. Zero any mean current that core 1 set."""
 
     def input_of(self, cell: int) -> int:
-        """The monitor's input for this cell."""
+        """The monitor's input for this cell, which counts from 0."""
         return cell
 
     def totals(self) -> dict[str, float]:
@@ -283,7 +283,10 @@ class Plant(Guarded):
         self._set_fault(fault, k, True)
 
     def mend(self, fault: str) -> None:
-        """End the fault on every cell. Blown fuses are replaced, and the protector is reset."""
+        """End the fault on every cell, and reset the protector's over-voltage trip.
+
+        Blown fuses are replaced too, unless another fault could blow them again.
+        """
         self.step_cells()
         for k in self.faults.pop(fault, ()):
             self._set_fault(fault, k, False)

@@ -33,7 +33,10 @@ class Terminals:
         self.load_siemens = 1 / SHORT_OHM if shorted else self._sound_siemens
 
     def solve(self, emf_v: float, ohms: float, dt_s: float) -> float:
-        """The mean current into a string of this EMF and resistance. It changes no state."""
+        """The mean current into a string of this EMF and resistance.
+
+        It sets `source_a`, `load_a` and `bus_v`, but no charge moves until flow().
+        """
         siemens = held_a = 0.0
         if self._load.closed:
             siemens = self.load_siemens + self.load_farads / dt_s

@@ -42,7 +42,7 @@ class Weather:
         return self._days[int(n) % len(self._days)]
 
     def _sun(self, hours: float) -> float:
-        """Half a sine wave around noon, less the clouds."""
+        """Half a sine wave around noon, less the clouds. A day without `sun_h` has full power."""
         day = self._day(hours // 24)
         if not day.sun_h:
             return 1.0

@@ -20,7 +20,10 @@ _SURROUNDINGS = ("coldest_c", "warmest_c", "source_pct", "load_on")
 
 
 def row_period_s(seconds: float, cycle_s: float) -> float:
-    """Whole cycles of the rig's ripple, so that the mean currents show none of it."""
+    """The time between two rows of the trace, in a run of `seconds`.
+
+    It is whole cycles of the rig's ripple, so that the mean currents show none of it.
+    """
     least_s = max(seconds / _MOST_ROWS, min(seconds / 250, 0.25))
     decade = 10 ** floor(log10(least_s))
     round_s = next(decade * step for step in (1, 2, 5, 10) if decade * step >= least_s)

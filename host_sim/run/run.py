@@ -79,7 +79,10 @@ def _check_length(seconds: float, engine: str) -> None:
 
 
 class Run(Simulation):
-    """A scenario from start to end. `main` replaces the firmware's main.py, for benchmarks."""
+    """A scenario from start to end. `main` replaces the firmware's main.py, for benchmarks.
+
+    If `seconds` is None, it runs until the rig has finished, or to the scenario's `limit_s`.
+    """
 
     def __init__(
         self, setup: Setup, engine: str, seconds: float | None, main: str | None = None

@@ -10,7 +10,7 @@ _SETTLE_US = 200  # an 80 kOhm pull resistor charges a bare pin's 10 pF or so in
 
 
 def stored_board() -> "dict[str, object]":
-    """The deployed board's pins and autostart, or nothing if there is no such file."""
+    """The deployed board's pins and autostart, or nothing if its file is missing or damaged."""
     try:
         with open("board.json") as file:
             board = json.load(file)["board"]

@@ -45,7 +45,10 @@ def value_in(board: "Board", key: str) -> "Any":
 
 
 def applied(values: "dict[str, Any]") -> "tuple[Any, Any]":
-    """The board and the profile in board.json, with these values in place and yet to be checked."""
+    """The board and the profile in board.json, with these values in place and yet to be checked.
+
+    Calibration values are only checked, and stay out of the board. A bad key raises RuleError.
+    """
     from evencell.config import calibration
     from evencell.config.schema import RuleError
 

@@ -36,7 +36,7 @@ class AdcPair:
         self.halt()
 
     def read(self, which: int) -> int:
-        """Make one 12-bit conversion. Call this only while the stream is halted."""
+        """Convert input 0 (`first`) or 1 (`second`) once, to 12 bits. The stream must be halted."""
         return self._inputs[which].read_u16() >> 4
 
     def swing(self, which: int) -> int:

@@ -28,6 +28,7 @@ _VOLTS_PER_CODE = 4.096 / 32768
 
 class Ads1115:
     def __init__(self, i2c: "I2C", address: int, rate: int = 3) -> None:
+        """`rate` is the code of the data rate. The default, 3, is 64 samples a second."""
         self._registers = Registers(i2c, address)
         self._start = _START | rate << 5
         self._config = 0

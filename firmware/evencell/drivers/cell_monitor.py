@@ -55,7 +55,10 @@ class Inputs:
         raise NotImplementedError
 
     def collect(self, elapsed_us: int) -> "array[int]":
-        """Each input in steps of VOLTS_PER_CODE, from the bottom up."""
+        """Wait for the conversion that began `elapsed_us` ago, and return its results.
+
+        They are in steps of VOLTS_PER_CODE, from the bottom input up.
+        """
         raise NotImplementedError
 
     def test_wires(self) -> None:

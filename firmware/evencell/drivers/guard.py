@@ -43,9 +43,10 @@ class Guard:
         self.watchdog.start()
 
     def tripped(self) -> bool:
-        """True if FAULT is low, or has fallen since arm().
+        """True if FAULT is low, or has fallen since arm() or forget_edges().
 
         The latched edge is needed because a comparator releases FAULT once the gates are off.
+        While `expects_fault` is set, this returns False and forgets any edge.
         """
         if self.expects_fault:
             self.forget_edges()
@@ -69,7 +70,8 @@ class Guard:
     def enables(self, timeout_us: int, beating: bool, faulted: bool = False) -> bool:
         """Set the heartbeat and FAULT as given, and return whether the gate drivers are enabled.
 
-        This is for the self-test. Every gate must be off.
+        This is for the self-test. Every gate must be off. `timeout_us` is how long the guard may
+        take to notice a stopped heartbeat. Without the readback pin, the result is always False.
         """
         if faulted:
             self._fault.init(Pin.OUT, value=0)  # FAULT is open-drain, so anything may pull it

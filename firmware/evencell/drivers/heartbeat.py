@@ -1,4 +1,7 @@
-"""The pin that keeps the gate drivers enabled: they stop 50 us after its last edge."""
+"""The pin that keeps the gate drivers enabled: they stop about 50 us after its last edge.
+
+A ladder's board file may give another time, as `guard.timeout_us`.
+"""
 
 from machine import Pin
 

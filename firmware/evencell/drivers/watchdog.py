@@ -1,14 +1,14 @@
 """Resets the Pico when core 0 hangs, which releases every pin (RP2040 datasheet, 4.7).
 
-The watchdog runs only while the rig is started or is waiting to resume, so it cannot interrupt a
-file copy.
+The watchdog runs only while the rig is started, will start again by itself, or drives its gates in
+a test. So it cannot interrupt a file copy.
 """
 
 from machine import WDT, mem32
 from micropython import const
 
 _TIMEOUT_MS = const(250)
-# The timeout during a flash write, with the gates off: longer than any write.
+# The timeout during a flash write or a wait, with the gates off: longer than any write.
 WRITE_MS = const(4000)
 _CTRL = const(0x40058000)
 _SCRATCH0 = const(0x4005800C)  # survives the watchdog's reset, but not a power cut
@@ -19,7 +19,7 @@ _CORE1_HUNG = const(0x0EC311E1)
 class Watchdog:
     def __init__(self) -> None:
         self._timer: WDT | None = None
-        self.biting = False
+        self.biting = False  # a reset is coming, and start() and stop() no longer act
         # If the last boot ended without stop(), the scratch register tells which core hung.
         self.fault = {_RUNNING: "core0-hang", _CORE1_HUNG: "core1-hang"}.get(mem32[_SCRATCH0], "")
         self.stop()

@@ -111,6 +111,7 @@ class Estimator:
     def __init__(self, soc: float, doubt: float, memory: "array[float]", bias_v: float) -> None:
         """Start at `soc`, with the uncertainty `doubt`. `memory` holds the model's states.
 
+        `bias_v` is the standard deviation of b.
         If the very first reading is an outlier, z is read from the curve again at once.
         """
         self._count = int(_FULL * soc)

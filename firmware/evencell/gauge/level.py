@@ -122,7 +122,11 @@ class Level:
         self._rate_reading(doubt, self._load_v, lowered_v)
 
     def count(self, counted: float, g_doubt: float, dt_s: float) -> None:
-        """Add the charge that has passed, and weigh the result against the last reading."""
+        """Add the charge that has passed, and weigh the result against the last reading.
+
+        `counted` is the cells' mean change of charge, and `g_doubt` the relative uncertainty of
+        their capacity.
+        """
         moved, drained = abs(counted), WORST_DRAIN * dt_s
         self._unseen = within(0, self._unseen + drained - counted, self._model.hysteresis_width)
         if moved > drained:  # a smaller count may be only the current sensor's offset

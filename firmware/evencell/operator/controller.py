@@ -1,6 +1,8 @@
 """The supervisor with all that outlives it: settings, history, the last fault, and wiring tests.
 
 The console and the panel give their commands here. Each command returns why it was refused, or "".
+A bad setting raises RuleError instead, and a failed save() may raise OSError. stop() always turns
+the power off, even when it returns an error.
 """
 
 import gc
@@ -78,7 +80,10 @@ class Controller:
             self.supervisor.latch(name, cause)
 
     def boot(self) -> None:
-        """After a reset, resume the user's last request, or else obey `autostart`."""
+        """After a reset, resume the user's last request if `resume` is set, or obey `autostart`.
+
+        On a rig that restarts by itself, a saved `stop` overrides `autostart`.
+        """
         requested = self._intent.requested
         if requested not in ("", STOP) and not self.board["resume"]:
             self._record("")
@@ -272,7 +277,10 @@ class Controller:
                 history.write(stage.pack)
 
     def _pause_to_write(self, suspicious: bool) -> None:
-        """Stop a stage that cannot pause, to save a leak's evidence or a drained pack's charge."""
+        """Stop a stage that cannot pause, to save a leak's evidence or a drained pack's charge.
+
+        It does so only with `resume`. `suspicious` means that the evidence of a leak has grown.
+        """
         supervisor = self.supervisor
         pack, load = supervisor.pack, supervisor.stage.guard.load
         if not self.board["resume"]:

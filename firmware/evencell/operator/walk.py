@@ -1,6 +1,7 @@
 """Turns each gate on by itself for two seconds, so that the wiring can be probed.
 
-One switch left on can short a cell, so the walk needs proof that no cell and no source is there.
+One switch left on can short a cell, so the walk needs proof that no cell is there. It also refuses
+a source, on a stage that can detect one.
 """
 
 from machine import Pin

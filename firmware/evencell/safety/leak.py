@@ -74,7 +74,10 @@ class Leak:
             self._lost = array("f", [each / 1e4 for each in lost_bp])
 
     def has_grown(self, lost_bp: list[int], beyond_doubt: bool) -> bool:
-        """True if the evidence has grown enough since the snapshot `lost_bp` to be worth saving."""
+        """True if the evidence has grown enough since the snapshot `lost_bp` to be worth saving.
+
+        With `beyond_doubt`, evidence that the estimates' uncertainty could explain does not count.
+        """
         most, least = max(self._lost), 0 if beyond_doubt else -self._doubt
         if most <= least + _MOST_LOST / 2:
             return False

@@ -12,14 +12,16 @@ if TYPE_CHECKING:
     from evencell.pack import Pack
     from evencell.safety.watch import Watch
 
-    Finding = tuple[str, bool | None, str]  # what was checked, whether it passed, and the detail
+    # What was checked, whether it passed (None for no verdict), and the detail.
+    Finding = tuple[str, bool | None, str]
 
 
 class Stage:
     """A stage is built with its gates off. Core 0 then calls it once a tick.
 
-    It reports what it finds to `suspect`. Any method but stop() may also raise Trip, if it cannot
-    go on. The methods that are implemented here are defaults, which suit most stages.
+    It reports what it finds to `suspect`. sense(), prepare() and control() may also raise Trip, if
+    they cannot go on. Other methods must not, as not every caller catches it. The methods that are
+    implemented here are defaults, which suit most stages.
     """
 
     tick_ms = 50
@@ -49,7 +51,7 @@ class Stage:
         raise NotImplementedError
 
     def control(self, target: "Target", dt_ms: int) -> None:
-        """Balance, and in CHARGE mode also charge. The target's mode may change at any tick."""
+        """Run the stage for one tick in the target's mode, which may change at any tick."""
         raise NotImplementedError
 
     def stop(self) -> None:
@@ -57,7 +59,7 @@ class Stage:
         raise NotImplementedError
 
     def connect_source(self) -> None:
-        """Close the source's relay. A stage that cannot turn its source down may delay this."""
+        """Close the source's relay. A stage may put this off, and close it later in control()."""
         self.guard.source.close()
 
     def connect_load(self, target: "Target") -> None:
@@ -78,10 +80,10 @@ class Stage:
         return True
 
     def test_relay(self) -> None:
-        """Test for a welded relay after a stop, on a stage that cannot test at the start."""
+        """Start a test for a welded relay after a run, if the one in prepare() is not enough."""
 
     def at_limit(self, target: "Target") -> bool:
-        """True once the first cell has reached the set point, which ends the bulk phase."""
+        """True once voltage limits the current, which ends bulk: by default, at the first cell."""
         return max(self.pack.volts) >= target.cell_v * (1 - self.near)
 
     def all_at_limit(self, target: "Target") -> bool:
@@ -116,7 +118,10 @@ class Stage:
         return ()
 
     def source_connected(self) -> bool:
-        """True if a source is detected, with the relay open and no fast loop running."""
+        """True if a source is detected, with the relay open and no fast loop running.
+
+        A stage that cannot detect its source returns False.
+        """
         return False
 
     def describe_source(self) -> str:

@@ -39,7 +39,7 @@ class Core1:
         self._heartbeat = guard.heartbeat
         guard.core1_runs = lambda: bool(self.control[fast.EXIT] == fast.RUNNING)
         self.inputs = inputs
-        self.running = False
+        self.running = False  # from launch() until stop(), even if the loop has tripped
         self.frames = (array("i", [0] * fast.FRAME_WORDS), array("i", [0] * fast.FRAME_WORDS))
         self._no_sums = array("i", [0] * fast.SUM_WORDS)
         control = self.control = array("i", [0] * fast.CONTROL_WORDS)
@@ -86,7 +86,10 @@ class Core1:
         raise NotImplementedError
 
     def answered(self) -> bool:
-        """True when core 1 has taken the last frame. Raises Trip when it has tripped."""
+        """True when core 1 has taken the last frame. Raises Trip when it has tripped.
+
+        Call it only while `running`.
+        """
         fast, control = self._fast, self.control
         if control[fast.EXIT] != fast.RUNNING:
             raise Trip(fast.FAULTS[control[fast.EXIT]])

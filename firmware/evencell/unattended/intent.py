@@ -10,7 +10,7 @@ STOP = "stop"
 
 
 class Intent:
-    """`requested` is a mode, STOP or nothing. A mode lapses if the board file changes."""
+    """`requested` is a mode, STOP or nothing. A mode becomes STOP if the board file changes."""
 
     def __init__(self) -> None:
         with open("board.json", "rb") as file:

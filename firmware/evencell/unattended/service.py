@@ -1,4 +1,4 @@
-"""`start service`: the load stays on, and the source keeps the pack charged whenever it can."""
+"""`start service`: the load runs down to the reserve, and the source charges whenever it can."""
 
 from evencell.charge import BALANCE, CHARGE, DISCHARGE
 from evencell.margins import UNMEASURED

@@ -11,7 +11,10 @@ _RETRY_NS = 1_350_000
 
 
 def with_dead_time(link: tuple[int, float, float], dead: float) -> tuple[int, float, float]:
-    """A link's two duties after the driver has stretched the Pico's dead time to its own."""
+    """A link's two duties after the driver has stretched the Pico's dead time to its own.
+
+    `link` is its number and its two duties. `dead` is the driver's dead time over the period.
+    """
     k, upper, lower = link
     more = max(0.0, dead - (1 - upper - lower) / 2)
     return k, upper - more, lower - more

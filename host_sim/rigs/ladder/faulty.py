@@ -56,6 +56,7 @@ class FaultyLinks:
         return amps[-1]
 
     def _link(self, k: int, up: float, dead: float, period_s: float, dt_s: float) -> Branch:
+        """`up` is the upper switch's share of the period, and `dead` that of one dead time."""
         link = self._links[k]
         link.lower_v, link.upper_v = (max(0.01, v) for v in self.circuit.board_v[k : k + 2])
         choke_ohm, edge_a = link.henries / dt_s, link.half_ripple_a(period_s)

@@ -97,7 +97,7 @@ def board_volts(
 
 
 def means_since(totals_as: list[float], marks_as: list[float], per_s: float) -> list[float]:
-    """Each mean current since the totals were `marks_as`. It then updates `marks_as`."""
+    """Each mean current since the totals were `marks_as`, 1 / `per_s` ago. Updates `marks_as`."""
     means_a = [(now - then) * per_s for now, then in zip(totals_as, marks_as, strict=True)]
     marks_as[:] = totals_as
     return means_a

@@ -70,6 +70,7 @@ class Bridge:
         self._line_shape = np.array([line.shape(angle) for angle in self._angles])
 
     def path(self, gates: int, direction: int) -> Path:
+        """`direction` is the sign of the line current, 1 or -1."""
         if (gates, direction) not in self._paths:
             rail_a, drop_a, ohms_a = self._leg(gates & 15, direction)
             rail_b, drop_b, ohms_b = self._leg(gates >> 4, -direction)

@@ -148,6 +148,11 @@ class NpcPlant(Plant):
     def _solve_cycle(
         self, size: int, lag: int, cut: int, *_blocks_and_line: object
     ) -> tuple[CycleMean, CycleMean]:
+        """The cycle's means if the half level uses the lower block, and if it uses the upper.
+
+        The arguments are rounded, as the cache's key: `size` is 50 ln(amplitude), and `lag` and
+        `cut` are in hundredths of a radian.
+        """
         amplitude_a, lag_rad = exp(size / 50), lag / 100
         self.bridge.refresh()
         solve = self.bridge.cycle_mean

@@ -52,7 +52,10 @@ class AveragedLoop(FastAverage):
         return super().exit(cause)
 
     def _scan(self, volts: list[float]) -> tuple[int, float, int]:
-        """The open group to hold, its drive level from -1 to 1, and any group past its trip."""
+        """The group to hold, its drive level from -1 to 1, and any group past its trip.
+
+        Groups count from 1, and 0 means none.
+        """
         slots, frame = self.slots, self.frame
         held, level, lost = self.control[slots.HELD], 0.0, 0
         for group, codes_per_v in enumerate(self._codes_per_v, 1):

@@ -52,7 +52,7 @@ def _band(pack: Pack, fewest: int, amps: float) -> tuple[float, float]:
 
     A group's current passes through two taps. Its drop there and in the cells must stay within
     half the band, or a sound group is taken for open. Widening the band is preferred to thicker
-    wires.
+    wires. `fewest` is the number of cells in the smallest group.
     """
     cell_v = pack.rested_v(5)
     drop_v = amps * (pack.ohms + 2 * usual.DEFAULTS["wiring.tap_ohm"].usual / fewest)

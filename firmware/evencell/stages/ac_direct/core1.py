@@ -70,10 +70,10 @@ class AcDirectCore1(Core1):
         self._matrix.connect(0, 0)
 
     def begin_rest(self, windows: "list[Window]") -> bool:
-        """Give core 1 the next plan of which cells to feed, and wait until it has taken it.
+        """Give core 1 the next plan of which cells to feed. True once it has taken the plan.
 
         Core 1 takes it at the line's next zero crossing, where all switches are off. That pause is
-        the rest, and core 1 stays in it until end_rest().
+        the rest, and core 1 stays in it until end_rest(). The wait gives up after about 15 ms.
         """
         if self.answered():
             self.end_rest()  # if the last call gave up waiting, its rest is yet to be ended

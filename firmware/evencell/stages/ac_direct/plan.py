@@ -53,7 +53,7 @@ class Planner:
             taps_v[k] = tap_v = tap_v + volts
 
     def load_v(self, lowest: int, highest: int) -> float:
-        """The voltage at rest across the cells from `lowest` to `highest`."""
+        """The voltage at rest across the cells from `lowest` to `highest`, counted from 1."""
         return self._taps_v[highest] - self._taps_v[lowest - 1]
 
     def whole_string(self) -> "list[Window]":
@@ -112,7 +112,10 @@ class Planner:
         return [level - z - (unsure if unsure > least else least) for z, unsure in zip(soc, doubt)]
 
     def _feed(self, needs: list[float], least_need: float, below_v: float) -> "list[Window]":
-        """Windows for the neediest cell and then ever more of its neighbours, between two rests."""
+        """Windows for the neediest cell and then ever more of its neighbours, between two rests.
+
+        A neighbour joins only if its need is above `least_need`. The last rest begins by `below_v`.
+        """
         low = high = needs.index(max(needs)) + 1
         loads = [(self._threshold_v(low, high), low, high)]
         span_v = self._v2_v - loads[0][0]

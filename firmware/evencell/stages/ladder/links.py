@@ -52,6 +52,7 @@ class Links:
         self.stop()
 
     def stop(self) -> None:
+        """Reset the loops. The gates run on until the bridges are given new duties, or stopped."""
         self.wanted_a = [0.0] * len(self._loops)
         self._stopping = True  # the sensors' next readings may still hold some current
         for loop in self._loops:

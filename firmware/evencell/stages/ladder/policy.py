@@ -126,6 +126,8 @@ class Policy:
 
         `volts` were read in a pause. If the source's current may be about to rise, `outlook_v` is
         the voltages after that rise. A fed cell may rise `polarised` times as much as `ohms` says.
+        `ending` means that the charge is tapering or over. If the set point is also at the top of
+        the curve, the cells are then levelled by voltage instead of by the rule.
         """
         fed_v = outlook_v or volts
         pack, charging, slack_v = self.pack, target.mode == CHARGE, self.slack_v(target.cell_v)

@@ -58,7 +58,10 @@ class Resistance:
         return not self.known and max(volts) + rise_v > set_point_v
 
     def follow_relays(self, closed: bool, unmoved_ticks: int) -> None:
-        """Measure the resistances from a relay's step of current. Call after each reading."""
+        """Measure the resistances from a relay's step of current. Call after each reading.
+
+        `closed` means that either relay is closed. `unmoved_ticks` counts from a relay's last move.
+        """
         pack, monitor, (before_v, before_a) = self._pack, self._monitor, self._steady
         step_a = pack.string_a - before_a
         if unmoved_ticks > SETTLED_TICKS:

@@ -69,7 +69,10 @@ class Source:
     def step(
         self, paused_v: list[float], target: "Target", slack_v: float, measured: bool, dt_ms: int
     ) -> None:
-        """Run one tick. `slack_v` is how far the links may take a cell past the set point."""
+        """Run one tick. `slack_v` is how far the links may take a cell past the set point.
+
+        `measured` means that the cells' resistances have been measured.
+        """
         self._paused_v, self._target, self._slack_v = paused_v, target, slack_v
         self._state_ms += dt_ms
         if self.state == FEEDING:
@@ -90,7 +93,7 @@ class Source:
                 self._relay.open()  # a precharge may have ended in a pulse
 
     def check_closing(self, latest_v: list[float]) -> None:
-        """Reopen the relay if a cell jumps past trip_v. Uses raw readings, as the median lags."""
+        """Reopen the relay if a cell jumps past trip_v. Pass the latest reading: a median lags."""
         if self.headroom.was_wrong(latest_v):
             self._rest(AT_LIMIT)
 

@@ -88,7 +88,7 @@ class NpcCore1(Core1):
         self._gates.select(gates.OFF)
 
     def read(self) -> "Report | None":
-        """Return the means from core 1's last frame, or None if it holds less than a cycle."""
+        """Return the means from core 1's last frame, or None if it holds under half a cycle."""
         frame = self.idle_frame()
         rounds = frame[fast.ROUNDS]
         if rounds < fast.TURN // 2 // frame[fast.STEP]:

@@ -49,7 +49,8 @@ _CYCLE_NS = const(8)
 def leg_program(delay: int) -> "Any":
     """Y holds the leg's state and ISR its column of Table 2, as codes: 0 off, 1 O, 2 P, 3 N.
 
-    The first pin is the lowest bit, so each pattern here reads S4 S3 S2 S1.
+    The first pin is the lowest bit, so each pattern here reads S4 S3 S2 S1. `delay` is the dead
+    time in cycles of the state machine, less one.
     """
 
     @rp2.asm_pio(set_init=[rp2.PIO.OUT_LOW] * 4, out_shiftdir=rp2.PIO.SHIFT_RIGHT)

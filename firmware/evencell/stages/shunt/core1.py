@@ -114,7 +114,8 @@ class ShuntCore1(Core1):
         """Send the next frame, once answered() is True.
 
         With no plan, the source and the planned duties are 0, but core 1 still holds a group that
-        leaves its band. `known` is the frame's KNOWN word: see fast.py.
+        leaves its band. `known` is the held group that the plan allows for, or fast.LET_GO. Core 1
+        uses the plan's duties only while it holds just that group.
         """
         self._fill(self.control[fast.TAKEN] ^ 1, cell_v, plan, known)
         self.hand_over()

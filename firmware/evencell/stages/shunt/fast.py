@@ -57,7 +57,7 @@ BAND = const(21)
 SLOPE = const(27)  # FULL / BAND, in 1/256
 FRAME_WORDS = const(34)
 
-LET_GO = const(-1)
+LET_GO = const(-1)  # as KNOWN: core 1 releases the held group
 
 # Values of EXIT.
 RUNNING = const(0)

@@ -60,7 +60,10 @@ class Planner:
     def update(
         self, target: "Target", highest_v: list[float], most_a: list[float], held: int
     ) -> None:
-        """Plan the currents. `most_a` is each converter's limit. Open group `held` is left out."""
+        """Plan the currents. `most_a` is each converter's limit.
+
+        `held` is the group that core 1 holds, from 1, or 0 for none. It is planned no current.
+        """
         measured_a, step_a, before_a = self._pack.string_a, self._step_a, self.diverted_a
         string_a = max(0.0, measured_a)
         allowed_a = [

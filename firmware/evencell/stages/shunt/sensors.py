@@ -68,7 +68,7 @@ class Sensors:
         return bool(fresh)
 
     def publish(self, held: int) -> None:
-        """Copy the voltages to the pack, except group `held`'s, whose inputs see the break."""
+        """Copy the voltages to the pack, but not group `held`'s (from 1): it may be open."""
         inputs_v = self._monitor.volts
         self._find_extremes(inputs_v, held, self._lowest_v, self.highest_v)
         if self._pack.raw_extremes_v:

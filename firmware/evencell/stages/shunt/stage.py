@@ -112,7 +112,10 @@ class PowerStage(Stage):
         self._supply.test_relay()
 
     def at_limit(self, target: "Target") -> bool:
-        """Bulk lasts until the last group reaches the charge voltage, and the source backs off."""
+        """Bulk lasts until the last group reaches the charge voltage, and the source backs off.
+
+        Without balancing, the first group ends it. A held group does not count.
+        """
         sound_v = [v for group, v in enumerate(self._sensors.highest_v, 1) if group != self._held]
         last_v = min(sound_v) if self.board["balance"] else max(sound_v)
         return last_v >= target.cell_v * (1 - self.near)
