@@ -49,7 +49,7 @@ class Monitor:
         self._plausibility: Plausibility | None = None
         self._heating = Heating(board, pack, watch)
         self.leak = Leak(*self._parts)
-        self.blamed_cell = 0  # the last cell with a reading out of limits, counted from 1
+        self.blamed_cells: dict[str, int] = {}  # the cell last blamed for each fault, from 1
 
     def restart(self) -> None:
         """Discard the earlier readings, as the user may have changed the cells."""
@@ -163,5 +163,5 @@ class Monitor:
 
     def _blame(self, name: str, values: list[float], value: float, unit: str) -> None:
         k = values.index(value)
-        self.blamed_cell = k + 1
+        self.blamed_cells[name] = k + 1
         self._watch.suspect(name, f"{self._pack.name(k)} reads {value:.2f} {unit}")

@@ -33,11 +33,12 @@ class Panel:
 
     def tick(self, dt_ms: int) -> None:
         supervisor = self._controller.supervisor
-        cell = supervisor.monitor.blamed_cell if supervisor.latched.shown.startswith("cell-") else 0
+        shown = supervisor.latched.shown
+        cell = supervisor.monitor.blamed_cells.get(shown.split(":")[0], 0) if shown else 0
         phase_ms = self._phase_ms = (self._phase_ms + dt_ms) % (_CYCLE_MS + _COUNT_MS * cell)
         if cell:  # flash the number of the faulty cell, and then pause
             lit = phase_ms < _COUNT_MS * cell and phase_ms % _COUNT_MS < _COUNT_MS // 2
-        elif supervisor.state == FAULT or supervisor.latched.shown or self._controller.unusable:
+        elif supervisor.state == FAULT or shown or self._controller.unusable:
             lit = phase_ms % 400 < 200
         elif supervisor.state in (FLOAT, DONE):
             lit = True

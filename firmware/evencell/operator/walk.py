@@ -56,7 +56,7 @@ def _danger(stage: "Stage") -> str:
         stage.sense(stage.tick_ms)
     except Trip as trip:
         if trip.name != "open-wire":  # with no cells, every tap is open
-            return trip.detail
+            return trip.detail or trip.name
     pack = stage.pack
     if pack.bus_errors:
         return "the cells cannot be read, so they may be connected; power the monitor"

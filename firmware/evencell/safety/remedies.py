@@ -61,7 +61,7 @@ WORDS = {
         "check the stop button, the protector, the comparators and the line's pull-up",
     ),
     "over-current": (
-        "One sample of the stage's current is beyond trip_a",
+        "One reading of the stage's current is beyond trip_a",
         "check for a short, and for a surge on the line",
     ),
     "link-current": (

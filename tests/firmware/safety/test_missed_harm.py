@@ -107,6 +107,20 @@ def test_a_short_at_rest_is_shown_by_status_and_counted_out_by_the_led(board, tm
     assert (lit + lit[0]).count("01") == 4  # two rounds of two flashes
 
 
+def test_the_led_counts_out_the_cell_that_status_names_when_two_are_bad(tmp_path):
+    with Probed(scenario=plain(tmp_path, "ac-direct", 60, 1)) as bench:
+        bench.wait(2)
+        bench.inject("over-voltage", 1)
+        bench.inject("cell-short", 3)
+        bench.wait(1)
+        status, lit = bench.status(), ""
+        for _ in range(104):
+            bench.wait(0.05)
+            lit += "01"[bool(bench.engine.chip.gpio_out & LED)]
+    assert status["cause"].startswith("cell-over-voltage: cell 1 reads")
+    assert (lit + lit[0]).count("01") == 2  # two rounds of one flash
+
+
 def test_a_frozen_tap_of_the_starter_is_named():
     result = simulate("starter-charge", faults=["sensor-stuck@60"])
     assert (fault_names(result), violation_names(result)) == (["stale-reading"], set())
