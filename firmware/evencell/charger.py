@@ -133,7 +133,8 @@ class Charger:
     def _precharge(self, dt_ms: int) -> None:
         """End the precharge once every cell has recovered, or trip if the lowest does not rise.
 
-        A very small current is not counted, as a standing load may take it all. Nothing is judged
+        The rise is judged each time that cell has taken 1 % of a full charge. A very small current
+        does not count towards that, as a standing load may take it all. Nothing is judged
         during a pulse of a far larger current, which lifts any cell's voltage.
         """
         volts, small_a = self._pack.lowest_v(), self._charge["precharge_a"]

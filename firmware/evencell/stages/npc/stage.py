@@ -76,7 +76,8 @@ class PowerStage(Stage):
         if self._core1.running:
             if self.pack.string_a > _PROBE_A / 6:
                 raise Trip("relay-welded")
-            # The last report before the lock still shows the probe, which has ended by then.
+            # End the probe for a weld at the first good report, as the relay closes after the
+            # second. A report is one command old, so the second would still show a weld.
             self._command.amplitude_a = 0 if self._lock.good_reports else _PROBE_A
             self._offer()
             self._foldback.unloaded_v = self._peak_v
