@@ -97,10 +97,10 @@ def main() -> None:
         ("True cell", "Worst error", "Worst doubt"),
         ((name, *_tenths(packs.after_an_hour(name))) for name in packs.ROUND_CELLS),
     )
-    for title, run in (("A worn cell", packs.worn), ("A drain that no sensor sees", packs.drained)):
+    for cell, run in (("Worn cell", packs.worn), ("Drained cell", packs.drained)):
         print_table(
-            title,
-            ("Profile", "True cell", "Worst error", *_DOUBTS),
+            f"The estimate of a {cell.lower()}",
+            ("Profile", cell, "Worst error", *_DOUBTS),
             ((*pair, *_tenths(run(*pair))) for pair in packs.PAIRS),
         )
     print_table(
