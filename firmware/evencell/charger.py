@@ -127,8 +127,19 @@ class Charger:
         if self._target.unattended and not at_limit:
             pace = min(pace, max(0, self._pack.string_a) / self._charge["current_a"])
         self._charge_ms += round(dt_ms * pace)
-        if self._charge_ms > self._charge["time_limit_h"] * HOUR_MS:
+        if self._charge_ms <= self._charge["time_limit_h"] * HOUR_MS:
+            return
+        if not self._is_as_good_as_full():
             raise Trip("charge-timeout", self._pack.lowest("has only reached"))
+        self._finish("the time limit is over, with every cell near the set point")
+
+    def _is_as_good_as_full(self) -> bool:
+        """True if every cell is near the set point and takes under the tail current.
+
+        Old cells take hours over the last millivolts, which is no sign of damage.
+        """
+        pack, near_v = self._pack, self._stage.settled_share * self._target.cell_v
+        return min(pack.lowest_v()) > near_v and max(pack.amps) <= self._charge["tail_a"]
 
     def _precharge(self, dt_ms: int) -> None:
         """End the precharge once every cell has recovered, or trip if the lowest does not rise.

@@ -174,6 +174,17 @@ def test_with_resume_the_time_limit_counts_only_as_far_as_current_flows(resume, 
     assert logic.read(amps=amps).run(40) == state
 
 
+@pytest.mark.parametrize(
+    ("lowest_v", "amps", "state"),
+    [(4.18, 0.02, "done"), (4.18, 0.3, "fault"), (4.1, 0.02, "fault")],
+)
+def test_the_time_limit_latches_only_if_a_cell_is_low_or_still_takes_current(lowest_v, amps, state):
+    logic = Logic(charge__time_limit_h=0.01).started()
+    logic.read(amps=amps).glide([4.2, lowest_v, 4.2, 4.2])
+    assert (logic.run(29), logic.run(3), logic.relays()) == ("absorption", state, (False, False))
+    assert ("charge-timeout" in logic.faults()) == (state == "fault")
+
+
 @pytest.mark.parametrize("fallen", [{"soc": 0.79}, {"volts": 4.002}])
 def test_a_full_pack_is_charged_again_by_its_estimate_or_its_voltage(fallen):
     logic = filled(Logic(charge__restart_below_pct=80).started())

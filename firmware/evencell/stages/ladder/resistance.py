@@ -46,6 +46,7 @@ class Resistance:
         self._activation_k: float = board["profile"]["thermal"].get("activation_k", 0)
         self._at_c = 25.0  # the temperature for which the pack's resistances hold
         self._steady: tuple[list[float], float] = ([], 0.0)  # volts and amps, before a relay moved
+        self._steady_age_ticks = 0
         self.known = False
 
     def doubt(self) -> float:
@@ -61,14 +62,17 @@ class Resistance:
         """Measure the resistances from a relay's step of current. Call after each reading.
 
         `closed` means that either relay is closed. `unmoved_ticks` counts from a relay's last move.
+        The relays may move more than once after the last steady reading, and the cells relax
+        meanwhile. So it is that reading's age which says whether the step is still of use.
         """
         pack, monitor, (before_v, before_a) = self._pack, self._monitor, self._steady
         step_a = pack.string_a - before_a
+        self._steady_age_ticks = max(self._steady_age_ticks + 1, unmoved_ticks)
         if unmoved_ticks > SETTLED_TICKS:
-            self._steady = (monitor.volts, pack.string_a)
+            self._steady, self._steady_age_ticks = (monitor.volts, pack.string_a), 0
             self._follow_temperature()
         elif closed and before_v and abs(step_a) > self._least_step_a:
-            if unmoved_ticks > self._step_ticks:
+            if self._steady_age_ticks > self._step_ticks:
                 return
             volts = monitor.volts if unmoved_ticks == SETTLED_TICKS else monitor.latest_v()
             self._take([(v - was_v) / step_a for v, was_v in zip(volts, before_v)])
