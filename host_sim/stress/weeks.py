@@ -64,7 +64,10 @@ def _days(count: int, solar: bool, rng: Random) -> list[Tables]:
 
 
 def _outages(hours: float, hour_s: float, rng: Random) -> Iterator[tuple[float, Tables]]:
-    """Draw power cuts of 0.1 s to a day, about every two days. Half of the rigs get none."""
+    """Draw power cuts, about every two days. Half of the rigs get none.
+
+    A cut lasts from 0.1 s on the Pico's clock to a day on that of the sped-up cells.
+    """
     at_h = rng.choice((hours, 0))
     while (at_h := at_h + rng.expovariate(1 / 48)) < hours:
         yield at_h, {"fault": "source-loss"}

@@ -91,20 +91,25 @@ def test_a_tap_that_comes_loose_while_the_rig_waits_latches(board, tmp_path):
     assert (result.summary["states"][3]["state"], fault_names(result)) == ("waiting", ["open-wire"])
 
 
+def flashes_in(bench, seconds):
+    lit = ""
+    for _ in range(round(seconds / 0.05)):
+        bench.wait(0.05)
+        lit += "01"[bool(bench.engine.chip.gpio_out & LED)]
+    return (lit + lit[0]).count("01")
+
+
 @pytest.mark.parametrize("board", ["ladder-nmc", "ac-direct", "shunt-nmc", "starter"])
 def test_a_short_at_rest_is_shown_by_status_and_counted_out_by_the_led(board, tmp_path):
     with Probed(scenario=plain(tmp_path, board, 60, 1)) as bench:
         bench.wait(2)
         bench.inject("cell-short", 2)
         bench.wait(1)
-        status, lit = bench.status(), ""
-        for _ in range(128):
-            bench.wait(0.05)
-            lit += "01"[bool(bench.engine.chip.gpio_out & LED)]
+        status, flashes = bench.status(), flashes_in(bench, 6.4)
     assert (status["state"], status["fault"]) == ("idle", "")
     assert status["cause"].split(": ")[0] == "cell-under-voltage"
     assert " 2 reads" in status["cause"]
-    assert (lit + lit[0]).count("01") == 4  # two rounds of two flashes
+    assert flashes == 4  # two rounds of two flashes
 
 
 def test_the_led_counts_out_the_cell_that_status_names_when_two_are_bad(tmp_path):
@@ -113,12 +118,9 @@ def test_the_led_counts_out_the_cell_that_status_names_when_two_are_bad(tmp_path
         bench.inject("over-voltage", 1)
         bench.inject("cell-short", 3)
         bench.wait(1)
-        status, lit = bench.status(), ""
-        for _ in range(104):
-            bench.wait(0.05)
-            lit += "01"[bool(bench.engine.chip.gpio_out & LED)]
+        status, flashes = bench.status(), flashes_in(bench, 5.2)
     assert status["cause"].startswith("cell-over-voltage: cell 1 reads")
-    assert (lit + lit[0]).count("01") == 2  # two rounds of one flash
+    assert flashes == 2  # two rounds of one flash
 
 
 def test_a_frozen_tap_of_the_starter_is_named():
