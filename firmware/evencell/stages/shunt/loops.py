@@ -8,7 +8,7 @@ a cell is its series resistance R, so every gain is a multiple of 1 / R.
 class PiLoop:
     """i = Kp e + Ki integral(e dt),  e = V_A - v,  Kp = 0.2 / R,  Ki = 0.25 / (R s)
 
-    V_A is the charge voltage. The loop is stable up to five times the profile's R, and damps a full
+    V_A is the charge voltage. The loop is stable with cells of up to five times R, and damps a full
     lead-acid block's double layer.
     Unlike the NPC's loop it is in incremental form, with no integral to wind up. So it can follow a
     ceiling that moves in every tick, and leave that ceiling just before V_A.
@@ -20,9 +20,12 @@ class PiLoop:
     near = 0.003  # of V_A: how close to V_A the loop holds a group
 
     def __init__(self, ohms: float, _full_a: float) -> None:
-        self._per_ohm = 1 / ohms
+        self.tune(ohms)
         self._amps = 0.0
         self._error_v = 0.0
+
+    def tune(self, ohms: float) -> None:
+        self._per_ohm = 1 / ohms
 
     def step(self, volts: float, limit_v: float, string_a: float, step_a: float) -> float:
         """Return the group's allowed current, from -step_a to step_a more than the string's."""
@@ -49,8 +52,11 @@ class DeadBandLoop:
 
     def __init__(self, ohms: float, full_a: float) -> None:
         self._full_a = full_a
-        self._full_drop_v = ohms * full_a
+        self.tune(ohms)
         self._amps = 0.0
+
+    def tune(self, ohms: float) -> None:
+        self._full_drop_v = ohms * self._full_a
 
     def step(self, volts: float, limit_v: float, string_a: float, step_a: float) -> float:
         droop_v = self._DROOP * limit_v

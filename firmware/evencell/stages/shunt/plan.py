@@ -1,6 +1,9 @@
 """Shares the current out among the source and the converters."""
 
+from math import exp
+
 from evencell.margins import UNMEASURED
+from evencell.pack import LOWEST_C
 from evencell.stages.shunt.loops import DeadBandLoop, PiLoop
 from evencell.stages.shunt.ratings import string_ceiling_a
 
@@ -14,6 +17,8 @@ if TYPE_CHECKING:
 _STEP = 0.15
 _HELD_SHARE = 0.8  # of a converter's largest current, so that core 1 has room to hold an open group
 _MOST_TRIM = 0.08  # the largest correction for the parts' tolerances
+_AGED = 4  # an old cell has up to this many times the profile's resistance at 25 C
+_SAME_K = 1  # a smaller change of temperature moves a resistance by under 5 %
 
 
 class Planner:
@@ -43,11 +48,13 @@ class Planner:
         self._step_a = _STEP * self._ceiling_a
         self._trip_v: float = board["profile"]["limits"]["trip_v"]
         self._balance: bool = board["balance"]
+        self._activation_k: float = board["profile"]["thermal"].get("activation_k", 0)
+        self._ohms, self._at_c = pack.ohms, 25.0  # no group has over UNMEASURED times these ohms
         self.law = DeadBandLoop if board["policy"] == "paper" else PiLoop
         self.reset()
 
     def reset(self) -> None:
-        self._loops = [self.law(ohms, self._ceiling_a) for ohms in self._pack.ohms]
+        self._loops = [self.law(ohms, self._ceiling_a) for ohms in self._ohms]
         self._trim = self._load_a = self._returned_a = 0.0
         self.source_a = 0.0
         self.fallback_a = 0.0  # a source current that is safe if any one group opens
@@ -64,6 +71,7 @@ class Planner:
 
         `held` is the group that core 1 holds, from 1, or 0 for none. It is planned no current.
         """
+        self._follow_temperature()
         measured_a, step_a, before_a = self._pack.string_a, self._step_a, self.diverted_a
         string_a = max(0.0, measured_a)
         allowed_a = [
@@ -88,6 +96,19 @@ class Planner:
         if held:
             self.diverted_a[held - 1] = 0.0
         self._set_source(target, wanted_a, allowed_a, _HELD_SHARE * min(most_a))
+
+    def _follow_temperature(self) -> None:
+        """Allow for the higher resistance of old cells in the cold.
+
+        The shunt rig does not measure them, so this goes by Arrhenius' law.
+        """
+        coldest_c = min(self._pack.temps_c)
+        if abs(coldest_c - self._at_c) > _SAME_K and coldest_c > LOWEST_C:
+            cold = exp(self._activation_k * (1 / (coldest_c + 273.15) - 1 / 298.15))
+            factor = max(1, _AGED * cold / UNMEASURED)
+            self._ohms, self._at_c = [factor * ohms for ohms in self._pack.ohms], coldest_c
+            for loop, ohms in zip(self._loops, self._ohms):
+                loop.tune(ohms)
 
     def _set_source(
         self, target: "Target", wanted_a: float, allowed_a: list[float], reach_a: float
@@ -128,6 +149,6 @@ class Planner:
         pack = self._pack
         assert pack.extremes_v
         rooms_a = [
-            (self._trip_v - v) / UNMEASURED / r for v, r in zip(pack.extremes_v[1], pack.ohms)
+            (self._trip_v - v) / UNMEASURED / r for v, r in zip(pack.extremes_v[1], self._ohms)
         ]
         return min(rooms_a) + max(0, pack.string_a - self._returned_a)

@@ -6,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from harness.shunt import PARTLY_DIVERTING, gap, group_amps, recirculation, rig_of
-from helpers import Probed, fault_names, make_plant
+from helpers import Probed, fault_names, make_plant, run_of
 from host_sim import InputError, simulate
 from host_sim.inputs.boards import load_board
 from host_sim.inputs.setup import load_setup
@@ -35,6 +35,30 @@ def test_the_weakest_group_steps_through_1_and_1_5_and_3_amperes():
         assert np.interp(soc_pct, soc[group, :-20], weakest_a[:-20]) == pytest.approx(
             expected_a, rel=0.05
         )
+
+
+def in_the_cold(air_c, seconds, soc_pct, settings, **changes):
+    """Group 2 is old, and under 10 C it has over six times the profile's ohms."""
+    pack = {"soc_pct": soc_pct, "resistance_pct": [200, 400, 90], "temperature_c": air_c}
+    changes |= {f"pack__{key}": value for key, value in pack.items()}
+    settings = {"battery.speed_up": 10, **settings}
+    result = run_of("shunt-ideal", seconds, board="shunt-nmc", settings=settings, **changes)
+    assert (fault_names(result), result.summary["violations"]) == ([], [])
+    return result
+
+
+@pytest.mark.parametrize("policy", ["pi", "paper"])
+def test_an_old_group_in_the_cold_does_not_make_its_loop_oscillate(policy):
+    result = in_the_cold(3, 120, [90, 93, 85], {"policy": policy})
+    assert result.cells("v")[1, -20:] / 4 == pytest.approx(4.2, abs=0.02)
+
+
+def test_an_old_group_in_the_cold_bears_the_loss_of_the_load():
+    events = [{"at_s": 60, "switched_pct": 0}]
+    result = in_the_cold(
+        8, 65, [96] * 3, {"discharge.load_ohm": 100}, start="service", events=events
+    )
+    assert result.cells("a")[1, -1] > 0
 
 
 def test_the_bench_doubles_its_source_current_and_holds_without_a_limit_cycle():
