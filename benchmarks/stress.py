@@ -20,7 +20,7 @@ _BOARDS = (
     "starter",
     "starter-pcb",
 )
-_CAMPAIGNS = ((0, 50), (62915, 20))  # the seed, and the runs
+_CAMPAIGNS = ((0, 50), (41276, 20))  # the seed, and the runs
 _SOLAR_SEED = 0  # whose first rig runs from the sun
 _COMPARED = 2  # rigs for each board
 
