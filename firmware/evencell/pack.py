@@ -11,6 +11,11 @@ LOWEST_C = -45
 HIGHEST_C = 125
 
 
+def coldness(temp_c: float, from_c: float = 25) -> float:
+    """1/T - 1/T_from. By Arrhenius' law, a resistance grows by exp(activation_k * coldness)."""
+    return 1 / (temp_c + 273.15) - 1 / (from_c + 273.15)
+
+
 class Pack:
     """Cells are listed from the bottom of the string, and charge current is positive.
 

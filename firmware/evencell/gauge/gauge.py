@@ -10,7 +10,7 @@ from evencell.gauge.kept import Kept, packed
 from evencell.gauge.level import END_DOUBT, Level
 from evencell.gauge.model import CellModel, within
 from evencell.gauge.wear import Wear
-from evencell.pack import HIGHEST_C, LOWEST_C
+from evencell.pack import HIGHEST_C, LOWEST_C, coldness
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -190,7 +190,7 @@ class Gauge:
         temps_c = pack.temps_c
         # Use the thermistor that is nearest to the cell.
         temp_c = temps_c[k * len(temps_c) // len(self._models)] if temps_c else 25
-        cold = 1 / (temp_c + 273.15) - 1 / 298.15 if LOWEST_C < temp_c < HIGHEST_C else 0.0
+        cold = coldness(temp_c) if LOWEST_C < temp_c < HIGHEST_C else 0.0
         if pack.read_without_links:
             return pack.inputs_v[k], pack.string_a, cold
         return pack.volts[k], 0.0 if pack.read_in_pause else pack.amps[k], cold

@@ -4,7 +4,7 @@ import time
 from math import exp
 
 from evencell.margins import UNMEASURED
-from evencell.pack import HIGHEST_C, LOWEST_C
+from evencell.pack import HIGHEST_C, LOWEST_C, coldness
 from evencell.timing import cell_ms
 
 TYPE_CHECKING = False
@@ -112,7 +112,7 @@ class Resistance:
         """Scale the resistances by Arrhenius' law, as they may double between noon and dawn."""
         now_c, was_c = min(self._pack.temps_c), self._at_c
         if self.known and abs(now_c - was_c) > _SAME_K and LOWEST_C < now_c < HIGHEST_C:
-            factor = exp(self._activation_k * (1 / (now_c + 273.15) - 1 / (was_c + 273.15)))
+            factor = exp(self._activation_k * coldness(now_c, was_c))
             self._pack.ohms, self._at_c = [factor * ohms for ohms in self._pack.ohms], now_c
             self._pack.ohms_drift *= factor
 

@@ -3,7 +3,7 @@
 from math import exp
 
 from evencell.margins import UNMEASURED
-from evencell.pack import LOWEST_C
+from evencell.pack import LOWEST_C, coldness
 from evencell.stages.shunt.loops import DeadBandLoop, PiLoop
 from evencell.stages.shunt.ratings import string_ceiling_a
 
@@ -104,7 +104,7 @@ class Planner:
         """
         coldest_c = min(self._pack.temps_c)
         if abs(coldest_c - self._at_c) > _SAME_K and coldest_c > LOWEST_C:
-            cold = exp(self._activation_k * (1 / (coldest_c + 273.15) - 1 / 298.15))
+            cold = exp(self._activation_k * coldness(coldest_c))
             factor = max(1, _AGED * cold / UNMEASURED)
             self._ohms, self._at_c = [factor * ohms for ohms in self._pack.ohms], coldest_c
             for loop, ohms in zip(self._loops, self._ohms):
